@@ -1,0 +1,5 @@
+//! Building and taking apart kernel terms. Nothing here is trusted.
+
+mod build;
+
+pub use build::Build;
