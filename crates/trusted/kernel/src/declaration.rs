@@ -20,4 +20,23 @@ impl Declaration {
             }
         }
     }
+
+    /// The terms that give the declared constants their meaning: all but a theorem's proof.
+    pub fn meaning(&self) -> Vec<Term> {
+        match self {
+            Self::Definition { ty, value, .. } => vec![*ty, *value],
+            Self::Theorem { statement, .. } => vec![*statement],
+            Self::Inductive { ty, constructors, .. } => {
+                std::iter::once(*ty).chain(constructors.iter().map(|&(_, ty)| ty)).collect()
+            }
+        }
+    }
+
+    /// All of its terms.
+    pub fn terms(&self) -> Vec<Term> {
+        match self {
+            Self::Theorem { statement, proof, .. } => vec![*statement, *proof],
+            _ => self.meaning(),
+        }
+    }
 }

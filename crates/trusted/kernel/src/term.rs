@@ -4,14 +4,14 @@ use std::cell::RefCell;
 use std::hash::Hash;
 use std::rc::Rc;
 
+use foldhash::{HashMap, HashSet};
 use num_bigint::BigInt;
-use rustc_hash::FxHashMap;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Term(u32);
+pub struct Term(pub(crate) u32);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Name(u32);
+pub struct Name(pub(crate) u32);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Literal(u32);
@@ -43,32 +43,70 @@ pub enum Node {
     Linear,
 }
 
-#[derive(Clone, Copy)]
-struct Summary {
-    /// One more than the highest loose de Bruijn index.
-    loose: u32,
-    /// One more than the highest `Var` number.
-    vars: u32,
+impl Node {
+    pub fn children(self) -> [Option<Term>; 2] {
+        match self {
+            Self::Var(_, ty) => [Some(ty), None],
+            Self::App(a, b) | Self::Lam(a, b) | Self::Pi(a, b) | Self::Assume(a, b) => [Some(a), Some(b)],
+            Self::Sort(_) | Self::Bound(_) | Self::Const(_) | Self::Int(_) | Self::Linear => [None, None],
+        }
+    }
 }
 
+/// What a term holds. Each count saturates, and so only ever overstates.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Summary {
+    /// One more than the highest loose de Bruijn index.
+    pub loose: u32,
+    /// One more than the highest `Var` number.
+    pub vars: u32,
+    /// The number of nodes, were nothing shared.
+    pub size: u16,
+    pub assumes: bool,
+}
+
+/// Numbers distinct items. Those from `mark` on are scratch, in a table of their own that is cheap to drop.
+/// The tables are seeded at random, against input crafted to collide, and are never iterated.
 struct Interner<T> {
     items: Vec<T>,
-    indices: FxHashMap<T, u32>,
+    kept: HashMap<T, u32>,
+    scratch: HashMap<T, u32>,
+    mark: Option<u32>,
 }
 
 impl<T> Default for Interner<T> {
     fn default() -> Self {
-        Self { items: Vec::new(), indices: FxHashMap::default() }
+        Self { items: Vec::new(), kept: HashMap::default(), scratch: HashMap::default(), mark: None }
     }
 }
 
 impl<T: Clone + Eq + Hash> Interner<T> {
-    fn intern(&mut self, item: T) -> u32 {
-        let next = self.items.len() as u32;
-        *self.indices.entry(item).or_insert_with_key(|item| {
+    fn len(&self) -> u32 {
+        u32::try_from(self.items.len()).expect("the limits keep any input far below 2^32 terms")
+    }
+
+    /// `newest_part` is the highest index inside `item`: nothing kept has a part that is scratch.
+    fn intern(&mut self, item: T, newest_part: u32) -> u32 {
+        let next = self.len();
+        let table = match self.mark {
+            None => &mut self.kept,
+            Some(mark) if newest_part >= mark => &mut self.scratch,
+            Some(_) => match self.kept.get(&item) {
+                Some(&index) => return index,
+                None => &mut self.scratch,
+            },
+        };
+        *table.entry(item).or_insert_with_key(|item| {
             self.items.push(item.clone());
             next
         })
+    }
+
+    fn drop_scratch(&mut self) {
+        if let Some(mark) = self.mark.take() {
+            self.items.truncate(mark as usize);
+            self.scratch = HashMap::default();
+        }
     }
 }
 
@@ -78,7 +116,8 @@ struct Arena {
     summaries: Vec<Summary>,
     names: Interner<Rc<str>>,
     literals: Interner<BigInt>,
-    hints: FxHashMap<Term, Name>,
+    hints: HashMap<Term, Name>,
+    declared_hints: HashMap<Term, Option<Name>>,
     next_var: u32,
 }
 
@@ -89,21 +128,24 @@ pub struct Terms(RefCell<Arena>);
 impl Terms {
     pub fn make(&self, node: Node) -> Term {
         let arena = &mut *self.0.borrow_mut();
-        let index = arena.nodes.intern(node);
+        let parts = node.children();
+        let index =
+            arena.nodes.intern(node, parts.iter().flatten().fold(0, |newest, part| part.0.max(newest)));
         if index as usize == arena.summaries.len() {
-            let of = |term: Term| arena.summaries[term.0 as usize];
-            let join = |a: Summary, b: Summary, binders: u32| Summary {
-                loose: a.loose.max(b.loose.saturating_sub(binders)),
-                vars: a.vars.max(b.vars),
-            };
-            let summary = match node {
-                Node::Bound(index) => Summary { loose: index.saturating_add(1), vars: 0 },
-                Node::Var(number, ty) => {
-                    join(of(ty), Summary { loose: 0, vars: number.saturating_add(1) }, 0)
-                }
-                Node::App(a, b) | Node::Assume(a, b) => join(of(a), of(b), 0),
-                Node::Lam(a, b) | Node::Pi(a, b) => join(of(a), of(b), 1),
-                _ => Summary { loose: 0, vars: 0 },
+            let [a, b] = parts.map(|part| part.map_or(Summary::default(), |t| arena.summaries[t.0 as usize]));
+            let summary = Summary {
+                loose: match node {
+                    Node::Bound(index) => index.saturating_add(1),
+                    Node::Lam(..) | Node::Pi(..) => a.loose.max(b.loose.saturating_sub(1)),
+                    _ => a.loose.max(b.loose),
+                },
+                vars: a.vars.max(if let Node::Var(number, _) = node {
+                    number.saturating_add(1)
+                } else {
+                    b.vars
+                }),
+                size: a.size.saturating_add(b.size).saturating_add(1),
+                assumes: a.assumes || b.assumes || matches!(node, Node::Assume(..)),
             };
             arena.next_var = arena.next_var.max(summary.vars);
             arena.summaries.push(summary);
@@ -111,6 +153,29 @@ impl Terms {
         Term(index)
     }
 
+    /// Runs `work`, then forgets the terms that it made. Its result must hold none of them.
+    pub(crate) fn with_scratch<T>(&self, work: impl FnOnce() -> T) -> T {
+        let next_var = {
+            let arena = &mut *self.0.borrow_mut();
+            arena.nodes.mark = Some(arena.nodes.len());
+            arena.literals.mark = Some(arena.literals.len());
+            arena.next_var
+        };
+        let result = work();
+        let arena = &mut *self.0.borrow_mut();
+        arena.nodes.drop_scratch();
+        arena.literals.drop_scratch();
+        arena.summaries.truncate(arena.nodes.items.len());
+        arena.next_var = next_var;
+        result
+    }
+
+    /// How many terms the arena holds.
+    pub fn count(&self) -> u32 {
+        self.0.borrow().nodes.len()
+    }
+
+    #[inline]
     pub fn node(&self, term: Term) -> Node {
         self.0.borrow().nodes.items[term.0 as usize]
     }
@@ -123,13 +188,14 @@ impl Terms {
         self.summary(term).vars > 0
     }
 
-    fn summary(&self, term: Term) -> Summary {
+    #[inline]
+    pub(crate) fn summary(&self, term: Term) -> Summary {
         self.0.borrow().summaries[term.0 as usize]
     }
 
     pub fn name(&self, text: &str) -> Name {
         let names = &mut self.0.borrow_mut().names;
-        Name(names.indices.get(text).copied().unwrap_or_else(|| names.intern(text.into())))
+        Name(names.kept.get(text).copied().unwrap_or_else(|| names.intern(text.into(), 0)))
     }
 
     pub fn text(&self, name: Name) -> Rc<str> {
@@ -141,7 +207,7 @@ impl Terms {
     }
 
     pub fn int(&self, value: impl Into<BigInt>) -> Term {
-        let literal = Literal(self.0.borrow_mut().literals.intern(value.into()));
+        let literal = Literal(self.0.borrow_mut().literals.intern(value.into(), 0));
         self.make(Node::Int(literal))
     }
 
@@ -165,6 +231,21 @@ impl Terms {
         self.0.borrow_mut().hints.insert(term, name);
     }
 
+    /// The hint that a binder had when it was first declared. Equal terms share one hint, which later work
+    /// may overwrite; this one stays, so that what is encoded and printed does not depend on that work.
+    pub fn declared_hint(&self, term: Term) -> Option<Name> {
+        self.0.borrow().declared_hints.get(&term).copied().unwrap_or_else(|| self.hint(term))
+    }
+
+    pub(crate) fn declare_hints(&self, roots: &[Term]) {
+        for term in self.subterms(roots) {
+            if let Node::Lam(..) | Node::Pi(..) = self.node(term) {
+                let hint = self.hint(term);
+                self.0.borrow_mut().declared_hints.entry(term).or_insert(hint);
+            }
+        }
+    }
+
     pub fn app(&self, function: Term, arguments: &[Term]) -> Term {
         arguments.iter().fold(function, |function, &argument| self.make(Node::App(function, argument)))
     }
@@ -185,53 +266,27 @@ impl Terms {
         (term, arguments)
     }
 
-    /// Replaces the loose indices of `body` by `values`, which have none; the last value is index 0.
-    pub fn instantiate(&self, body: Term, values: &[Term]) -> Term {
-        self.rewrite(body, 0, &mut FxHashMap::default(), &|term, depth| match self.node(term) {
-            _ if self.summary(term).loose <= depth => Some(term),
-            Node::Bound(index) => Some(match values.iter().rev().nth((index - depth) as usize) {
-                Some(&value) => value,
-                None => self.make(Node::Bound(index - values.len() as u32)),
-            }),
-            _ => None,
-        })
+    /// The `f` of `f a b`.
+    pub fn head(&self, mut term: Term) -> Term {
+        while let Node::App(function, _) = self.node(term) {
+            term = function;
+        }
+        term
     }
 
-    /// The inverse of `instantiate`: replaces `vars` by loose indices.
-    pub fn abstract_vars(&self, body: Term, vars: &[Term]) -> Term {
-        let oldest = vars.iter().map(|&var| self.summary(var).vars).min().unwrap_or(u32::MAX);
-        self.rewrite(body, 0, &mut FxHashMap::default(), &|term, depth| match self.node(term) {
-            _ if self.summary(term).vars < oldest => Some(term),
-            Node::Var(..) => Some(match vars.iter().rev().position(|&var| var == term) {
-                Some(index) => self.make(Node::Bound(depth + index as u32)),
-                None => term,
-            }),
-            _ => None,
-        })
-    }
-
-    fn rewrite(
-        &self,
-        term: Term,
-        depth: u32,
-        done: &mut FxHashMap<(Term, u32), Term>,
-        leaf: &impl Fn(Term, u32) -> Option<Term>,
-    ) -> Term {
-        if let Some(result) = leaf(term, depth).or_else(|| done.get(&(term, depth)).copied()) {
-            return result;
+    /// Each distinct subterm of `roots`, from left to right, and after all of its own subterms.
+    pub fn subterms(&self, roots: &[Term]) -> Vec<Term> {
+        let (mut order, mut seen) = (Vec::new(), HashSet::default());
+        let mut pending: Vec<_> = roots.iter().rev().map(|&root| (root, false)).collect();
+        while let Some((term, parts_done)) = pending.pop() {
+            if parts_done {
+                order.push(term);
+            } else if seen.insert(term) {
+                pending.push((term, true));
+                pending
+                    .extend(self.node(term).children().into_iter().flatten().rev().map(|part| (part, false)));
+            }
         }
-        let mut go = |term, binders| self.rewrite(term, depth + binders, done, leaf);
-        let node = match self.node(term) {
-            Node::App(a, b) => Node::App(go(a, 0), go(b, 0)),
-            Node::Lam(a, b) => Node::Lam(go(a, 0), go(b, 1)),
-            Node::Pi(a, b) => Node::Pi(go(a, 0), go(b, 1)),
-            other => other,
-        };
-        let result = self.make(node);
-        if let (Node::Lam(..) | Node::Pi(..), Some(hint)) = (node, self.hint(term)) {
-            self.set_hint(result, hint);
-        }
-        done.insert((term, depth), result);
-        result
+        order
     }
 }
