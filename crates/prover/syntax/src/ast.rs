@@ -49,6 +49,8 @@ pub enum ExprKind {
     Compare(Box<Expr>, Vec<(Comparison, Expr)>),
     PointsTo(Box<Expr>, Vec<Expr>),
     Bind(Binder, Vec<Param>, Box<Expr>),
+    /// The body of a quantifier or a lemma, after the sets of terms that make the tactic instantiate it.
+    Triggered(Vec<Vec<Expr>>, Box<Expr>),
     /// `each x in set. body`
     Each(Box<Param>, Box<Expr>, Box<Expr>),
     If(Box<[Expr; 3]>),
@@ -134,7 +136,7 @@ pub enum StepKind {
     /// Introduces one premise of the goal for each name, or a single one without a name.
     Suppose(Vec<Ident>),
     Witness(Vec<Expr>),
-    /// The claim becomes the goal. The proof shows that it suffices.
+    /// The claim becomes the goal, once the tactic has shown that it suffices.
     Show {
         claim: Expr,
         proof: Vec<Step>,
@@ -210,4 +212,6 @@ pub struct Lemma {
     pub params: Vec<Param>,
     pub claim: Expr,
     pub proof: Vec<Step>,
+    /// From its name to the end of its proof.
+    pub span: Span,
 }

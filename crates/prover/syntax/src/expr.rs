@@ -131,8 +131,25 @@ impl Parser<'_> {
 
     fn binder(&mut self, binder: Binder, separator: &str) -> Result<ExprKind> {
         let params = self.separated(Self::param)?;
+        Ok(ExprKind::Bind(binder, params, Box::new(self.body(separator)?)))
+    }
+
+    /// Any triggers, then `separator`, then an expression.
+    pub(crate) fn body(&mut self, separator: &str) -> Result<Expr> {
+        let mut triggers = Vec::new();
+        while separator != "=>" && self.eat("{") {
+            self.deepen()?;
+            triggers.push(self.separated(Self::expr)?);
+            self.expect("}")?;
+        }
         self.expect(separator)?;
-        Ok(ExprKind::Bind(binder, params, Box::new(self.expr()?)))
+        let body = self.expr()?;
+        let span = body.span;
+        Ok(if triggers.is_empty() {
+            body
+        } else {
+            Expr { kind: ExprKind::Triggered(triggers, Box::new(body)), span }
+        })
     }
 
     fn each(&mut self) -> Result<ExprKind> {

@@ -153,7 +153,7 @@ impl Parser<'_> {
         let auto = self.eat("auto");
         self.expect("lemma")?;
         let (name, params) = (self.name()?, self.params()?);
-        self.expect(":")?;
-        Ok(Item::Lemma(Lemma { auto, name, params, claim: self.expr()?, proof: self.proof()? }))
+        let (claim, proof) = (self.nested(|p| p.body(":"))?, self.proof()?);
+        Ok(Item::Lemma(Lemma { auto, span: self.since(name.span), name, params, claim, proof }))
     }
 }

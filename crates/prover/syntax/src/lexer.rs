@@ -4,7 +4,7 @@ use num_bigint::BigInt;
 
 use crate::{Diagnostic, Result, Span};
 
-pub const MAX_SOURCE_BYTES: usize = 16 << 20;
+pub const MAX_SOURCE_BYTES: usize = 4 << 20;
 pub const MAX_DIGITS: usize = 1000;
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,0 +1,74 @@
+//! `memproof prove`
+
+use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Duration;
+use std::{env, thread};
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use indicatif::{ProgressBar, ProgressDrawTarget};
+use memproof_driver::{Options, Session};
+use memproof_kernel::{Env, with_big_stack};
+use memproof_machine::WordSize;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The source file
+    #[arg(value_name = "FILE.cap")]
+    file: PathBuf,
+    /// The size of a word, in bits
+    #[arg(long, value_name = "BITS", default_value = "64", value_parser = word_size())]
+    word: WordSize,
+    /// Search again for the file's own proofs, even if it has not changed
+    #[arg(long)]
+    fresh: bool,
+}
+
+fn word_size() -> impl TypedValueParser<Value = WordSize> {
+    PossibleValuesParser::new(["32", "64"])
+        .map(|bits| if bits == "32" { WordSize::Bits32 } else { WordSize::Bits64 })
+}
+
+pub fn run(arguments: &Arguments) -> ExitCode {
+    with_big_stack(|| ExitCode::from(prove(arguments)))
+}
+
+fn prove(arguments: &Arguments) -> u8 {
+    let Arguments { ref file, word, fresh } = *arguments;
+    let (env, spinner) = (Env::new(), delayed_spinner());
+    let mut session = Session::new(&env, Options { word, cache: memproof_files::cache_dir().ok(), fresh });
+    session.on_progress(|source, item| spinner.set_message(format!("proving {}: {item}", source.name)));
+    let unit = session.prove_file(file);
+    spinner.finish_and_clear();
+
+    // The status carries the result, so a closed stream is no failure.
+    let color = io::stderr().is_terminal() && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+    for report in &session.reports {
+        writeln!(io::stderr(), "{}\n", report.render(color)).ok();
+    }
+    if let Some(unit) = unit {
+        let lemmas = format!("{} lemma{}", unit.lemmas, if unit.lemmas == 1 { "" } else { "s" });
+        writeln!(io::stdout(), "{}: proved {lemmas}, for {}-bit words", file.display(), word.bits()).ok();
+    }
+    session.status()
+}
+
+/// Appears on a terminal once the work has taken a second.
+fn delayed_spinner() -> ProgressBar {
+    let spinner = ProgressBar::with_draw_target(None, ProgressDrawTarget::hidden()).with_style(
+        indicatif::ProgressStyle::with_template("{spinner} {wide_msg}").expect("it is well formed"),
+    );
+    let waiting = spinner.clone();
+    let show = move || {
+        thread::sleep(Duration::from_secs(1));
+        if !waiting.is_finished() {
+            waiting.set_draw_target(ProgressDrawTarget::stderr());
+            waiting.enable_steady_tick(Duration::from_millis(100));
+        }
+    };
+    if io::stderr().is_terminal() {
+        thread::Builder::new().spawn(show).ok();
+    }
+    spinner
+}

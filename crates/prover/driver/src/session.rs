@@ -1,0 +1,176 @@
+//! Loads modules into one environment, each after its imports.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use memproof_elab::{Interface, Module, Settings};
+use memproof_kernel::Env;
+use memproof_machine::WordSize;
+use memproof_syntax::ast::{Import, Item};
+use memproof_syntax::{Diagnostic, Span, parse};
+
+use crate::cache::{Entry, hash};
+use crate::source::{Finder, Identity};
+use crate::{Report, Source};
+
+pub const MAX_IMPORT_DEPTH: usize = 100;
+
+/// What a user's file sees without an import. A bundled module sees only the first.
+const STANDARD: &[&str] = &["machine", "int", "list", "set", "map"];
+
+#[derive(Clone)]
+pub struct Options {
+    pub word: WordSize,
+    /// The folder in which proofs are kept between runs, if they are.
+    pub cache: Option<PathBuf>,
+    /// Search again for the proofs of the file itself. Those of its imports may still come from the cache.
+    pub fresh: bool,
+}
+
+/// A module with all its proofs in the environment.
+pub struct Unit {
+    pub source: Rc<Source>,
+    pub interface: Rc<Interface>,
+    pub imports: Vec<Rc<Unit>>,
+    pub lemmas: usize,
+    /// Of its source and that of all its imports.
+    hash: u64,
+}
+
+type Progress<'e> = Box<dyn Fn(&Source, &str) + 'e>;
+
+pub struct Session<'e> {
+    env: &'e Env,
+    options: Options,
+    progress: Progress<'e>,
+    finder: Finder,
+    /// `None` for a module that failed.
+    loaded: HashMap<Identity, Option<Rc<Unit>>>,
+    /// The modules whose imports are being loaded, outermost first.
+    open: Vec<Rc<Source>>,
+    /// Why something failed.
+    pub reports: Vec<Report>,
+}
+
+impl<'e> Session<'e> {
+    /// `env` must be new.
+    pub fn new(env: &'e Env, options: Options) -> Self {
+        memproof_elab::install(env);
+        let (finder, loaded, open, reports) = Default::default();
+        Self { env, options, progress: Box::new(|_, _| {}), finder, loaded, open, reports }
+    }
+
+    /// `progress` hears the name of each item before work on it starts.
+    pub fn on_progress(&mut self, progress: impl Fn(&Source, &str) + 'e) {
+        self.progress = Box::new(progress);
+    }
+
+    /// The exit status that the reports call for.
+    pub fn status(&self) -> u8 {
+        self.reports.iter().map(Report::status).max().unwrap_or(0)
+    }
+
+    pub fn prove_file(&mut self, path: &Path) -> Option<Rc<Unit>> {
+        self.finder = Finder::for_root(path);
+        self.load_or_report(self.finder.file(path), None)
+    }
+
+    pub fn prove_bundled(&mut self, name: &str) -> Option<Rc<Unit>> {
+        self.load_or_report(self.finder.bundled(name), None)
+    }
+
+    /// `place` is that of the import that asks for the module.
+    fn load_or_report(&mut self, found: Result<Source, String>, place: Option<Span>) -> Option<Rc<Unit>> {
+        let source = found.and_then(|source| self.check_import(&source).map(|()| Rc::new(source)));
+        match source {
+            Ok(source) => {
+                if !self.loaded.contains_key(&source.identity) {
+                    let unit = self.load(&source);
+                    self.loaded.insert(source.identity.clone(), unit);
+                }
+                self.loaded[&source.identity].clone()
+            }
+            Err(message) => {
+                let diagnostic = Diagnostic::invalid(place.unwrap_or_default(), message);
+                self.reports.push(Report { source: self.open.last().cloned(), diagnostic });
+                None
+            }
+        }
+    }
+
+    fn check_import(&self, source: &Source) -> Result<(), String> {
+        if let Some(start) = self.open.iter().position(|open| open.identity == source.identity) {
+            let names: Vec<_> = self.open[start..].iter().map(|open| &*open.name).collect();
+            return Err(format!("imports form a cycle: {} -> {}", names.join(" -> "), source.name));
+        }
+        if self.open.len() >= MAX_IMPORT_DEPTH {
+            return Err(format!("imports are nested deeper than the limit of {MAX_IMPORT_DEPTH}"));
+        }
+        Ok(())
+    }
+
+    fn report(&mut self, source: &Rc<Source>, diagnostics: Vec<Diagnostic>) {
+        let report = |diagnostic| Report { source: Some(source.clone()), diagnostic };
+        self.reports.extend(diagnostics.into_iter().map(report));
+    }
+
+    fn load(&mut self, source: &Rc<Source>) -> Option<Rc<Unit>> {
+        let items = parse(&source.text).map_err(|errors| self.report(source, errors)).ok()?;
+        self.open.push(source.clone());
+        let imports = self.load_imports(source, &items);
+        self.open.pop();
+        let imports = imports?;
+
+        let settings = Settings { word_bytes: self.options.word.bytes(), entailment: None };
+        let mut module = Module::new(self.env, settings, &source.name, source.is_bundled());
+        for (import, named) in &imports {
+            module.import(&import.interface, *named);
+        }
+        let imports: Vec<_> = imports.into_iter().map(|import| import.0).collect();
+        let imports_hash = hash(Vec::from_iter(imports.iter().map(|import| import.hash)));
+        let variant = (self.options.word, &self.finder.checkout);
+        let cache =
+            self.options.cache.as_ref().map(|folder| Entry::new(folder, source, variant, imports_hash));
+        if !(self.options.fresh && self.open.is_empty()) {
+            module.offer(cache.as_ref().and_then(|entry| entry.load(self.env)).unwrap_or_default());
+        }
+
+        let mut lemmas = 0;
+        for item in &items {
+            if let Item::Lemma(lemma) = item {
+                (self.progress)(source, &lemma.name.text);
+                lemmas += 1;
+            }
+            module.add(item);
+        }
+
+        if let Some((entry, proofs)) = cache.zip(module.worth_saving()) {
+            entry.store(self.env, proofs);
+        }
+        let interface = Rc::new(module.finish().map_err(|errors| self.report(source, errors)).ok()?);
+        let hash = hash((imports_hash, &source.name, &source.text));
+        Some(Rc::new(Unit { source: source.clone(), interface, imports, lemmas, hash }))
+    }
+
+    /// Each import, and whether an item names it. All are tried, even after one has failed.
+    fn load_imports(&mut self, source: &Source, items: &[Item]) -> Option<Vec<(Rc<Unit>, bool)>> {
+        let implicit =
+            if source.is_bundled() { usize::from(source.name != STANDARD[0]) } else { STANDARD.len() };
+        let mut units = Vec::new();
+        for name in &STANDARD[..implicit] {
+            units.push(self.load_or_report(self.finder.bundled(name), None).map(|unit| (unit, false)));
+        }
+        for item in items {
+            let (found, span) = match item {
+                Item::Import(Import::Bundled(name)) => (self.finder.bundled(&name.text), name.span),
+                Item::Import(Import::File(path)) => {
+                    (self.finder.file(&source.path.with_file_name("").join(&path.text)), path.span)
+                }
+                _ => continue,
+            };
+            units.push(self.load_or_report(found, Some(span)).map(|unit| (unit, true)));
+        }
+        units.into_iter().collect()
+    }
+}

@@ -1,0 +1,299 @@
+//! A file while its items are being added.
+
+use std::cell::{Ref, RefCell};
+use std::rc::Rc;
+
+use memproof_auto::{Knowledge, Solver};
+use memproof_kernel::{Declaration, Env, Name, Node, Term};
+use memproof_logic::Build;
+use memproof_syntax::ast::{Expr, Ident};
+use memproof_syntax::{Diagnostic, Result, Span};
+use rustc_hash::FxHashMap;
+
+use crate::names::{Constant, Entry, Role, TypeName, Value};
+use crate::walk::{domains, mentions};
+use crate::{Fact, Infer, Interface, Printer, Scope};
+
+/// How deep a term may grow as `let`, `const` and `type` are expanded.
+pub const MAX_TERM_DEPTH: u32 = 5000;
+
+/// Proves a goal `P |- Q`. The solver holds what is known there.
+pub type Entailment = fn(&Module, &mut Solver, &Scope, Term, Span) -> Result<Term>;
+
+#[derive(Clone, Copy)]
+pub struct Settings {
+    /// The value of `W`.
+    pub word_bytes: u32,
+    /// Without it, an entailment goes to the tactic like any other goal.
+    pub entailment: Option<Entailment>,
+}
+
+/// A proof to keep for a later run.
+#[derive(Clone, Copy)]
+pub struct Saved {
+    pub name: Name,
+    pub statement: Term,
+    pub proof: Term,
+    /// The search for it read no source beyond this offset.
+    pub extent: u32,
+}
+
+pub struct Module<'e> {
+    pub env: &'e Env,
+    pub settings: Settings,
+    pub(crate) own: Interface,
+    pub(crate) named_imports: Vec<String>,
+    /// Built only when a proof must be searched for, with how many lessons it has learnt.
+    knowledge: RefCell<(Knowledge, usize)>,
+    depths: RefCell<FxHashMap<Term, u32>>,
+    /// A hypothesis for each theorem that failed or rests on one that did. None enters the kernel.
+    unproved: Vec<Term>,
+    pub(crate) unproved_rules: Vec<Fact>,
+    offered: FxHashMap<Name, Saved>,
+    saved: Vec<Saved>,
+    searches: usize,
+    diagnostics: Vec<Diagnostic>,
+}
+
+/// Adds the lemmas that elaborated proofs rely on.
+pub fn install(env: &Env) {
+    memproof_logic::install(env).expect("the basic lemmas follow from the prelude");
+    env.add(crate::proof::strong_induction(env)).expect("strong induction follows from the prelude");
+}
+
+impl<'e> Module<'e> {
+    /// Only a bundled module prefixes its name to what it declares.
+    pub fn new(env: &'e Env, settings: Settings, name: &str, bundled: bool) -> Self {
+        Self {
+            env,
+            settings,
+            own: Interface { name: name.into(), bundled, ..Interface::default() },
+            named_imports: Vec::new(),
+            knowledge: RefCell::default(),
+            depths: RefCell::default(),
+            unproved: Vec::new(),
+            unproved_rules: Vec::new(),
+            offered: FxHashMap::default(),
+            saved: Vec::new(),
+            searches: 0,
+            diagnostics: Vec::new(),
+        }
+    }
+
+    /// Makes a module and its imports visible. `named` tells an `import` item from an implicit one.
+    /// All imports come before the first item.
+    pub fn import(&mut self, interface: &Rc<Interface>, named: bool) {
+        if named && interface.bundled {
+            self.named_imports.push(interface.name.clone());
+        }
+        for import in interface.imports.iter().chain([interface]) {
+            if !self.own.imports.iter().any(|known| Rc::ptr_eq(known, import)) {
+                self.own.imports.push(import.clone());
+            }
+        }
+    }
+
+    /// Proofs from an earlier run. Each is used only if the kernel accepts it for the statement in the source.
+    pub fn offer(&mut self, proofs: Vec<Saved>) {
+        self.offered = proofs.into_iter().map(|saved| (saved.name, saved)).collect();
+    }
+
+    /// The proofs to keep, if any had to be searched for.
+    pub fn worth_saving(&self) -> Option<&[Saved]> {
+        (self.searches > 0).then_some(&self.saved)
+    }
+
+    pub fn report(&mut self, diagnostic: Diagnostic) {
+        self.diagnostics.push(diagnostic);
+    }
+
+    /// Fails if anything was reported.
+    pub fn finish(mut self) -> std::result::Result<Interface, Vec<Diagnostic>> {
+        if self.diagnostics.is_empty() {
+            return Ok(self.own);
+        }
+        self.diagnostics.retain(|diagnostic| !diagnostic.message.is_empty());
+        Err(self.diagnostics)
+    }
+
+    pub fn infer(&self, scope: &Scope) -> Infer<'_> {
+        Infer::new(self, scope.clone())
+    }
+
+    /// Elaborates one expression whose type is known.
+    pub fn expr(&self, scope: &Scope, expr: &Expr, ty: Term) -> Result<Term> {
+        let mut infer = self.infer(scope);
+        let term = infer.check(expr, ty)?;
+        Ok(infer.finish(term))
+    }
+
+    pub fn printer(&self) -> Printer<'_> {
+        Printer::new(self)
+    }
+
+    pub fn show(&self, term: Term) -> String {
+        self.printer().show(term)
+    }
+
+    /// `machine.Assertion`
+    pub fn assertion(&self) -> Term {
+        let t = self.env;
+        t.arrow(t.arrow(t.int_type(), t.constant("machine.Cell")), t.prop())
+    }
+
+    /// The data types, equations and `auto` lemmas in sight.
+    pub fn knowledge(&self) -> Ref<'_, Knowledge> {
+        let lessons = || self.own.imports.iter().flat_map(|import| &import.lessons).chain(&self.own.lessons);
+        let learnt = self.knowledge.borrow().1;
+        for lesson in lessons().skip(learnt) {
+            let (knowledge, learnt) = &mut *self.knowledge.borrow_mut();
+            knowledge.learn(self.env, *lesson);
+            *learnt += 1;
+        }
+        Ref::map(self.knowledge.borrow(), |(knowledge, _)| knowledge)
+    }
+
+    /// Runs `work` with a fresh solver. It also has the `auto` lemmas that failed, so that their failure
+    /// is reported only once.
+    pub fn with_solver<T>(&self, work: impl FnOnce(&mut Solver) -> T) -> T {
+        let knowledge = self.knowledge();
+        let mut solver = Solver::new(self.env, &knowledge);
+        for rule in &self.unproved_rules {
+            solver.assume(rule.claim, rule.proof);
+        }
+        work(&mut solver)
+    }
+
+    /// Whether a term without loose indices is a type or a sort, and not a proposition.
+    pub fn is_type(&self, term: Term) -> bool {
+        let t = self.env;
+        let sort = match t.node(t.spine(domains(t, term).1).0) {
+            Node::Sort(_) => return true,
+            Node::Var(_, ty) => Some(ty),
+            Node::Const(name) => t.type_of_constant(name).map(|ty| domains(t, ty).1),
+            _ => None,
+        };
+        sort == Some(t.type_sort())
+    }
+
+    pub(crate) fn check_depth(&self, term: Term, span: Span) -> Result<()> {
+        if self.depth(term) <= MAX_TERM_DEPTH {
+            return Ok(());
+        }
+        Err(Diagnostic::invalid(span, format!("this expands beyond the limit of {MAX_TERM_DEPTH} levels")))
+    }
+
+    fn depth(&self, term: Term) -> u32 {
+        let (Node::App(a, b) | Node::Lam(a, b) | Node::Pi(a, b)) = self.env.node(term) else { return 0 };
+        if let Some(&depth) = self.depths.borrow().get(&term) {
+            return depth;
+        }
+        let depth = 1 + self.depth(a).max(self.depth(b));
+        self.depths.borrow_mut().insert(term, depth);
+        depth
+    }
+
+    /// The kernel's name for an item of this module, with underscores added while that name is taken.
+    /// A user may define `Not`, or give a type and its constructor one name.
+    pub fn kernel_name(&self, name: &str) -> Name {
+        let prefix = if self.own.bundled { format!("{}.", self.own.name) } else { String::new() };
+        self.unused_name(format!("{prefix}{name}"))
+    }
+
+    pub(crate) fn derived_name(&self, base: Name, suffix: &str) -> Name {
+        self.unused_name(format!("{}.{suffix}", self.env.text(base)))
+    }
+
+    fn unused_name(&self, mut name: String) -> Name {
+        while self.env.type_of_constant(self.env.name(&name)).is_some() {
+            name.push('_');
+        }
+        self.env.name(&name)
+    }
+
+    /// Takes a name among the values. It stays in error until it is given a meaning.
+    pub(crate) fn reserve_value(&mut self, name: &Ident) -> Result<()> {
+        self.check_unused(name, |interface| interface.values.get(&name.text).map(|entry| entry.span))?;
+        self.own.values.insert(name.text.clone(), Entry { span: name.span, meaning: None });
+        Ok(())
+    }
+
+    pub(crate) fn reserve_type(&mut self, name: &Ident) -> Result<()> {
+        self.check_unused(name, |interface| interface.types.get(&name.text).map(|entry| entry.span))?;
+        self.own.types.insert(name.text.clone(), Entry { span: name.span, meaning: None });
+        Ok(())
+    }
+
+    fn check_unused(&self, name: &Ident, place: impl Fn(&Interface) -> Option<Span>) -> Result<()> {
+        let error = |text: &str| Diagnostic::invalid(name.span, format!("`{}` {text}", name.text));
+        if matches!(&*name.text, "W" | "Int" | "Prop" | "_") {
+            Err(error("is built in, and cannot be defined"))
+        } else if let Some(first) = place(&self.own) {
+            Err(error("is defined twice").label(first, "first defined here"))
+        } else if let Some(file) = self.own.imports.iter().find(|it| !it.bundled && place(it).is_some()) {
+            Err(error(&format!("is already defined in {}.cap", file.name)))
+        } else {
+            Ok(())
+        }
+    }
+
+    pub(crate) fn set_value(&mut self, name: &Ident, value: Value) {
+        self.own.values.insert(name.text.clone(), Entry { span: name.span, meaning: Some(value) });
+    }
+
+    pub(crate) fn set_type(&mut self, name: &Ident, meaning: Option<TypeName>) {
+        self.own.types.insert(name.text.clone(), Entry { span: name.span, meaning });
+    }
+
+    pub(crate) fn set_role(&mut self, name: Name, source_name: &str, role: Role) {
+        self.own.constants.insert(name, Constant { source_name: source_name.into(), role });
+    }
+
+    /// Gives a declaration to the kernel.
+    pub fn declare(&self, declaration: Declaration, span: Span) -> Result<()> {
+        let name = self.env.text(declaration.name());
+        self.env
+            .add(declaration)
+            .map_err(|error| Diagnostic::invalid(span, format!("the kernel refuses `{name}`: {error}")))
+    }
+
+    /// Declares a theorem, with a saved proof if one fits, and else with the one that `search` finds.
+    /// `search` may read the source up to the end of `span`.
+    ///
+    /// A failure is reported. The result is then a hypothesis, which lets later proofs be tried, but keeps
+    /// every proof that uses it out of the kernel.
+    pub fn theorem(
+        &mut self,
+        name: Name,
+        statement: Term,
+        span: Span,
+        search: impl FnOnce(&Self) -> std::result::Result<Term, Vec<Diagnostic>>,
+    ) -> Fact {
+        let t = self.env;
+        let theorem = |proof| Declaration::Theorem { name, statement, proof };
+        let offered = self.offered.get(&name).filter(|saved| saved.extent == span.end);
+        let outcome = match offered.filter(|saved| t.add(theorem(saved.proof)).is_ok()) {
+            Some(saved) => Ok(saved.proof),
+            None => search(self).and_then(|proof| {
+                if !self.unproved.is_empty() && mentions(t, proof, &self.unproved) {
+                    return Err(Vec::new());
+                }
+                self.declare(theorem(proof), span).map_err(|error| vec![error])?;
+                self.searches += 1;
+                Ok(proof)
+            }),
+        };
+        match outcome {
+            Ok(proof) => {
+                self.saved.push(Saved { name, statement, proof, extent: span.end });
+                Fact { claim: statement, proof: t.make(Node::Const(name)) }
+            }
+            Err(diagnostics) => {
+                self.diagnostics.extend(diagnostics);
+                let hypothesis = t.fresh(statement);
+                self.unproved.push(hypothesis);
+                Fact::assumed(t, hypothesis)
+            }
+        }
+    }
+}

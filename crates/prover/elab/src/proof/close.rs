@@ -1,0 +1,88 @@
+//! The end of every proof: the tactic, and what is said when it fails.
+
+use memproof_auto::{Effort, Failure};
+use memproof_kernel::{Node, Term};
+use memproof_logic::Build;
+use memproof_syntax::{Diagnostic, Result, Span, Verdict};
+
+use super::{Goal, Prover};
+use crate::Printer;
+
+/// How many facts and values a report lists.
+const LISTED: usize = 12;
+
+impl Prover<'_, '_> {
+    /// On failure the result is a placeholder, and the lemma fails with it.
+    pub(super) fn close(&mut self, goal: &mut Goal) -> Term {
+        let t = self.module.env;
+        while let Node::Pi(..) = t.node(goal.claim) {
+            goal.introduce(self.module, None);
+        }
+        if let Some(&known) = goal.facts.iter().find(|&&fact| t.var_type(fact) == goal.claim) {
+            return known;
+        }
+        self.solver.push();
+        for &fact in &goal.facts {
+            self.solver.assume(t.var_type(fact), fact);
+        }
+        let outcome = self.tactic(goal);
+        self.solver.pop();
+        outcome.unwrap_or_else(|mut failure| {
+            if !goal.trail.is_empty() {
+                failure.notes.insert(0, format!("case: {}", goal.trail.join(", ")));
+            }
+            self.failures.push(failure);
+            t.fresh(goal.claim)
+        })
+    }
+
+    fn tactic(&mut self, goal: &Goal) -> Result<Term> {
+        let (module, t) = (self.module, self.module.env);
+        if let Some(entailment) = module.settings.entailment
+            && t.as_app::<2>(goal.claim, "separation.entails").is_some()
+        {
+            return entailment(module, self.solver, &goal.scope, goal.claim, goal.span);
+        }
+        self.solver.prove(goal.claim, Effort::Full).map_err(|failure| {
+            let facts: Vec<_> = goal.facts.iter().map(|&fact| t.var_type(fact)).collect();
+            explain(&mut module.printer().in_scope(&goal.scope), &failure, goal.claim, &facts, goal.span)
+        })
+    }
+}
+
+/// The report for a goal that the solver did not prove from `facts`.
+pub fn explain(
+    printer: &mut Printer,
+    failure: &Failure,
+    goal: Term,
+    facts: &[Term],
+    span: Span,
+) -> Diagnostic {
+    let mut notes = vec![format!("goal: {}", printer.show(goal))];
+    let earlier = facts.len().saturating_sub(LISTED);
+    if !facts.is_empty() {
+        let mut lines: Vec<_> = facts[earlier..].iter().map(|&fact| printer.show(fact)).collect();
+        lines.extend((earlier > 0).then(|| format!("and {earlier} earlier facts")));
+        notes.push(format!("known: {}", lines.join("\n       ")));
+    }
+    let diagnostic = match failure {
+        Failure::Refuted { values, .. } => {
+            let shown: Vec<_> =
+                values.iter().filter(|value| printer.is_familiar(value.0)).take(LISTED).cloned().collect();
+            let shown: Vec<_> =
+                shown.iter().map(|(term, it)| format!("{} = {it}", printer.show(*term))).collect();
+            notes.extend((!shown.is_empty()).then(|| format!("it fails when: {}", shown.join(", "))));
+            Diagnostic::new(Verdict::Refuted, span, "this does not hold, going by what is known here").help(
+                "if it is true, the tactic lacks a fact: cite a lemma or an opaque definition with `by`, \
+                 or use `induction`",
+            )
+        }
+        Failure::GaveUp { why } => {
+            Diagnostic::new(Verdict::GaveUp, span, format!("the tactic gave up: {why}")).help(
+                "it may still be true: prove it in smaller steps with `have` or `cases`, \
+                 or give arguments to the lemmas that you cite",
+            )
+        }
+    };
+    Diagnostic { notes, ..diagnostic }
+}
