@@ -5,6 +5,7 @@
 
 mod infer;
 mod item;
+pub mod limits;
 mod module;
 mod names;
 mod print;
@@ -14,7 +15,7 @@ mod scope;
 pub mod walk;
 
 pub use infer::Infer;
-pub use module::{Entailment, MAX_TERM_DEPTH, Module, Saved, Settings, install};
+pub use module::{Entailment, Module, Saved, Settings, install};
 pub use names::{Definition, Interface};
 pub use print::Printer;
 pub use scope::{Fact, Scope};

@@ -10,12 +10,10 @@ use memproof_syntax::ast::{Expr, Ident};
 use memproof_syntax::{Diagnostic, Result, Span};
 use rustc_hash::FxHashMap;
 
+use crate::limits::MAX_ERRORS;
 use crate::names::{Constant, Entry, Role, TypeName, Value};
 use crate::walk::{domains, mentions};
 use crate::{Fact, Infer, Interface, Printer, Scope};
-
-/// How deep a term may grow as `let`, `const` and `type` are expanded.
-pub const MAX_TERM_DEPTH: u32 = 5000;
 
 /// Proves a goal `P |- Q`. The solver holds what is known there.
 pub type Entailment = fn(&Module, &mut Solver, &Scope, Term, Span) -> Result<Term>;
@@ -43,6 +41,8 @@ pub struct Module<'e> {
     pub settings: Settings,
     pub(crate) own: Interface,
     pub(crate) named_imports: Vec<String>,
+    /// The span of the name of the lemma that is being proved.
+    pub(crate) present: Option<Span>,
     /// Built only when a proof must be searched for, with how many lessons it has learnt.
     knowledge: RefCell<(Knowledge, usize)>,
     depths: RefCell<FxHashMap<Term, u32>>,
@@ -52,7 +52,7 @@ pub struct Module<'e> {
     offered: FxHashMap<Name, Saved>,
     saved: Vec<Saved>,
     searches: usize,
-    diagnostics: Vec<Diagnostic>,
+    pub(crate) diagnostics: Vec<Diagnostic>,
 }
 
 /// Adds the lemmas that elaborated proofs rely on.
@@ -69,6 +69,7 @@ impl<'e> Module<'e> {
             settings,
             own: Interface { name: name.into(), bundled, ..Interface::default() },
             named_imports: Vec::new(),
+            present: None,
             knowledge: RefCell::default(),
             depths: RefCell::default(),
             unproved: Vec::new(),
@@ -112,7 +113,12 @@ impl<'e> Module<'e> {
         if self.diagnostics.is_empty() {
             return Ok(self.own);
         }
+        let unfinished = self.diagnostics.len() >= MAX_ERRORS;
+        self.diagnostics.truncate(MAX_ERRORS);
         self.diagnostics.retain(|diagnostic| !diagnostic.message.is_empty());
+        if let Some(last) = self.diagnostics.last_mut().filter(|_| unfinished) {
+            last.notes.push(format!("the rest of the file was not read, after {MAX_ERRORS} errors"));
+        }
         Err(self.diagnostics)
     }
 
@@ -176,11 +182,11 @@ impl<'e> Module<'e> {
         sort == Some(t.type_sort())
     }
 
-    pub(crate) fn check_depth(&self, term: Term, span: Span) -> Result<()> {
-        if self.depth(term) <= MAX_TERM_DEPTH {
+    pub(crate) fn check_depth(&self, term: Term, limit: u32, span: Span) -> Result<()> {
+        if self.depth(term) <= limit {
             return Ok(());
         }
-        Err(Diagnostic::invalid(span, format!("this expands beyond the limit of {MAX_TERM_DEPTH} levels")))
+        Err(Diagnostic::invalid(span, format!("this expands beyond the limit of {limit} levels")))
     }
 
     fn depth(&self, term: Term) -> u32 {

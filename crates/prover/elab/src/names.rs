@@ -77,11 +77,13 @@ pub struct Definition {
     pub arity: usize,
     /// The place among those of the parameter that it recurses on.
     pub recursion: Option<usize>,
+    /// Whether it recurses on an integer instead. Then the kernel cannot unfold it without `unfolding`.
+    pub measured: bool,
     /// The theorem `forall types params. f types params = body`.
     pub unfolding: Name,
     /// `fun types params => body`
     pub body: Term,
-    /// One equation for each constructor if it is recursive, else `unfolding` alone.
+    /// One equation for each constructor if it recurses on a parameter, else `unfolding` alone.
     pub equations: Vec<Name>,
 }
 
@@ -97,6 +99,8 @@ pub(crate) struct Rule {
     pub source_name: String,
     /// How many variables after the parameters come from the header, and not from the rule's own `forall`.
     pub implicit: usize,
+    /// The names of all those variables.
+    pub variables: Vec<String>,
 }
 
 /// A use of an item that was in error. That error was reported, so this one has no text.

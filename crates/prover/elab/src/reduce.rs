@@ -65,7 +65,7 @@ impl Module<'_> {
     /// The body of the definition that heads `term`, not yet simplified. A recursive one unfolds only
     /// at a constructor.
     fn replace_head(&self, name: Name, arguments: &[Term]) -> Option<Term> {
-        let definition = self.definition(name)?;
+        let definition = self.definition(name).filter(|definition| !definition.measured)?;
         if let Some(place) = definition.recursion {
             self.as_constructor(*arguments.get(place)?).filter(|_| arguments.len() >= definition.arity)?;
         }

@@ -195,7 +195,11 @@ pub struct Def {
     pub name: Ident,
     pub params: Vec<Param>,
     pub result: Option<Type>,
+    /// What follows `decreases`.
+    pub measure: Option<Expr>,
     pub body: Expr,
+    /// From its name to the end of its body.
+    pub span: Span,
 }
 
 #[derive(Clone, Debug)]

@@ -126,6 +126,7 @@ impl Parser<'_> {
     fn def(&mut self, kind: DefKind) -> Result<Item> {
         let (name, params) = (self.name()?, self.params()?);
         let result = if kind == DefKind::Predicate { None } else { self.annotation()? };
+        let measure = self.eat("decreases").then(|| self.expr()).transpose()?;
         self.expect("=")?;
         let start = self.peek().span;
         let body = match params.last() {
@@ -135,7 +136,7 @@ impl Parser<'_> {
             }
             _ => self.expr()?,
         };
-        Ok(Item::Def(Def { kind, name, params, result, body }))
+        Ok(Item::Def(Def { kind, span: self.since(name.span), name, params, result, measure, body }))
     }
 
     fn inductive(&mut self) -> Result<Item> {

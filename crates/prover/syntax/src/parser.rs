@@ -4,7 +4,7 @@ use crate::ast::{Ident, Param, Pattern, Type};
 use crate::lexer::tokenize;
 use crate::{Diagnostic, Result, Span, Token, TokenKind};
 
-/// How deep a syntax tree may be. Each operator of a chain and each element of a list is a level.
+/// How deep a syntax tree may be. Each operator of a chain and each step of a proof is a level.
 pub const MAX_NESTING: usize = 1000;
 
 const RESERVED: &[&str] =

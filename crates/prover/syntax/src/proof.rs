@@ -47,12 +47,8 @@ impl Parser<'_> {
         self.nested(|p| {
             let mut steps = Vec::new();
             while p.at_step() {
-                let step = p.step()?;
-                // What follows a split is proved inside each of its cases.
-                if matches!(step.kind, StepKind::Cases(..) | StepKind::Induction(..)) {
-                    p.deepen()?;
-                }
-                steps.push(step);
+                p.deepen()?;
+                steps.push(p.step()?);
                 p.eat(";");
             }
             Ok(steps)

@@ -6,6 +6,7 @@ use memproof_syntax::ast::{Binder, Expr, ExprKind, Ident, Param};
 use memproof_syntax::{Diagnostic, Result, Span};
 
 use super::{Infer, Typed, count};
+use crate::limits::{MAX_TERM_DEPTH, MAX_TYPE_DEPTH};
 use crate::names::{DataType, Value};
 use crate::walk::{arrows, domains, var_types};
 
@@ -83,7 +84,8 @@ impl<'m> Infer<'m> {
     pub(crate) fn define(&mut self, param: &Param, value: &Expr) -> Result<Typed> {
         let ty = self.annotation(param.ty.as_ref())?;
         let term = self.check(value, ty)?;
-        self.module.check_depth(term, value.span)?;
+        self.module.check_depth(term, MAX_TERM_DEPTH, value.span)?;
+        self.module.check_depth(self.resolve(ty), MAX_TYPE_DEPTH, value.span)?;
         self.scope.bind(&param.name.text, term, ty);
         Ok((term, ty))
     }
@@ -133,7 +135,12 @@ impl<'m> Infer<'m> {
                 let message = format!("one argument too many: a `{}` takes {takes}", self.show(whole));
                 return Err(Diagnostic::invalid(argument.span, message));
             };
+            let is_redex = matches!(t.node(term), Node::Lam(..));
             (term, ty) = (t.app(term, &[self.check(argument, domain)?]), result);
+            if is_redex {
+                term = memproof_logic::beta(t, term);
+                self.module.check_depth(term, MAX_TERM_DEPTH, argument.span)?;
+            }
         }
         Ok((term, ty))
     }

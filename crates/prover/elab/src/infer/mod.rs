@@ -11,6 +11,7 @@ use memproof_syntax::{Diagnostic, Result, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(crate) use self::pattern::is_variable;
+use crate::limits::MAX_TYPE_DEPTH;
 use crate::walk::{mentions, rewrite};
 use crate::{Module, Scope};
 
@@ -104,7 +105,7 @@ impl<'m> Infer<'m> {
         }
         let arguments: Vec<_> = arguments.iter().map(|argument| self.ty(argument)).collect::<Result<_>>()?;
         let ty = t.instantiate(body, &arguments);
-        self.module.check_depth(ty, name.span)?;
+        self.module.check_depth(ty, MAX_TYPE_DEPTH, name.span)?;
         Ok(ty)
     }
 

@@ -102,6 +102,10 @@ impl Infer<'_> {
         self.module.env.as_app::<1>(self.head(ty), "list.List").is_some()
     }
 
+    fn is_function(&self, ty: Term) -> bool {
+        matches!(self.module.env.node(self.head(ty)), Node::Pi(..))
+    }
+
     fn membership(&mut self, element: (Typed, Span), (whole, span): (Typed, Span)) -> Result<Term> {
         let t = self.module.env;
         if self.is_list(whole.1) {
@@ -132,7 +136,7 @@ impl Infer<'_> {
 
     pub(super) fn index(&mut self, base: &Expr, index: &Expr, span: Span) -> Result<Typed> {
         let mut function = self.expr(base)?;
-        if !matches!(self.module.env.node(self.head(function.1)), Node::Pi(..)) {
+        if !self.is_function(function.1) {
             let nth = self.notation("list.nth", span)?;
             function = self.feed(nth, function, base.span)?;
         }
@@ -160,7 +164,8 @@ impl Infer<'_> {
             }
             return self.unify(record.1, whole.1, span).map(|()| record);
         }
-        let update = self.notation(if self.is_list(whole.1) { "list.update" } else { "map.update" }, span)?;
+        let update =
+            self.notation(if self.is_function(whole.1) { "map.update" } else { "list.update" }, span)?;
         let update = self.feed(update, whole, base.span)?;
         self.apply(update, [key, value])
     }

@@ -7,11 +7,9 @@ use memproof_syntax::{Diagnostic, Result, Span};
 
 use super::{Infer, Typed, check_distinct, count};
 use crate::Module;
+use crate::limits::MAX_CASES;
 use crate::names::{Role, Value};
 use crate::walk::{domains, specialize, substitute};
-
-/// How many cases nested patterns may expand to.
-const MAX_CASES: usize = 10_000;
 
 #[derive(Clone)]
 enum Shape {

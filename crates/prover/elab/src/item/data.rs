@@ -7,6 +7,7 @@ use memproof_syntax::{Diagnostic, Result};
 use rustc_hash::FxHashSet;
 
 use crate::infer::check_distinct;
+use crate::limits::{MAX_CONSTRUCTORS, MAX_FIELDS};
 use crate::names::{DataType, Role, TypeName, Value};
 use crate::walk::{arrows, domains, visit};
 use crate::{Module, Scope};
@@ -16,6 +17,13 @@ impl Module<'_> {
         let t = self.env;
         self.reserve_type(&data.name)?;
         data.constructors.iter().try_for_each(|constructor| self.reserve_value(&constructor.name))?;
+        if data.constructors.len() > MAX_CONSTRUCTORS
+            || data.constructors.iter().any(|it| it.fields.len() > MAX_FIELDS)
+        {
+            let message =
+                format!("a type is limited to {MAX_CONSTRUCTORS} constructors of {MAX_FIELDS} fields");
+            return Err(Diagnostic::invalid(data.name.span, message));
+        }
         let scope = self.type_scope(&data.params)?;
         let (name, params) = (self.kernel_name(&data.name.text), scope.type_vars());
         let whole = t.app(t.make(Node::Const(name)), &params);

@@ -5,6 +5,7 @@ use memproof_logic::{Build, beta};
 use memproof_syntax::ast::{Def, DefKind};
 use memproof_syntax::{Diagnostic, Result, Span};
 
+use crate::limits::MAX_TYPE_DEPTH;
 use crate::names::{DataType, Role, Value};
 use crate::walk::{arrows, domains, mentions, open, rewrite, specialize, substitute, var_types};
 use crate::{Definition, Module, Scope};
@@ -18,15 +19,25 @@ pub(super) struct Function {
     /// The variable that stands for the function in its body.
     pub this: Term,
     pub body: Term,
+    pub measure: Option<Term>,
+    /// Of its name, and of all of it.
     pub span: Span,
+    pub extent: Span,
 }
 
-/// One arm of the match at the top of a recursive definition.
-struct Branch {
+/// One arm of a match.
+pub(super) struct Branch {
     fields: Vec<Term>,
     /// The constructor applied to them.
-    value: Term,
-    body: Term,
+    pub value: Term,
+    pub body: Term,
+}
+
+fn unfounded(span: Span) -> Diagnostic {
+    Diagnostic::invalid(span, "this recursion is not known to end").help(
+        "start the body with a `match` on a parameter, and pass a field of it in each recursive call; \
+         or, before the `=`, write `decreases` and an integer that each call lessens",
+    )
 }
 
 impl Function {
@@ -43,19 +54,27 @@ impl Module<'_> {
         let (name, vars) = (function.name, function.vars());
         let body = self.tie(&function, function.body);
         let unfolding = self.derived_name(name, "def");
-        let (recursion, equations) = if mentions(t, function.body, &[function.this]) {
-            let (place, equations) = self.define_recursive(&function, unfolding)?;
-            (Some(function.types.len() + place), equations)
-        } else {
+        let recursive = mentions(t, function.body, &[function.this]);
+        let (recursion, equations) = if !recursive {
             self.define(&function, body)?;
             let applied = t.app(t.make(Node::Const(name)), &vars);
             (None, vec![self.computed_equation(unfolding, &vars, applied, body, function.span)?])
+        } else if function.measure.is_none()
+            && let Some((place, equations)) = self.define_structural(&function, unfolding)?
+        {
+            (Some(function.types.len() + place), equations)
+        } else {
+            let measure = function.measure.or_else(|| self.evident_measure(&function));
+            self.define_measured(&function, measure.ok_or_else(|| unfounded(function.span))?, unfolding)?;
+            (None, vec![unfolding])
         };
         if def.kind == DefKind::Plain {
             self.own.lessons.extend(equations.iter().map(|&name| memproof_auto::Fact::Equation(name)));
         }
+        let measured = recursive && recursion.is_none();
         let (arity, body) = (vars.len(), t.lambda(&vars, body));
-        let definition = Definition { kind: def.kind, arity, recursion, unfolding, body, equations };
+        let definition =
+            Definition { kind: def.kind, arity, recursion, measured, unfolding, body, equations };
         self.set_role(name, &def.name.text, Role::Definition(definition));
         self.set_value(&def.name, Value::Constant(name));
         Ok(())
@@ -73,6 +92,10 @@ impl Module<'_> {
         };
         infer.unify(signature, arrows(t, &var_types(t, &params), result), def.name.span)?;
         let body = infer.check(&def.body, result)?;
+        self.check_depth(infer.resolve(result), MAX_TYPE_DEPTH, def.name.span)?;
+        // The function's own name is out of the measure's sight.
+        infer.scope.values.remove(0);
+        let measure = def.measure.as_ref().map(|measure| infer.check(measure, t.int_type())).transpose()?;
         Ok(Function {
             name: self.kernel_name(&def.name.text),
             types: infer.scope.type_vars(),
@@ -80,7 +103,9 @@ impl Module<'_> {
             result: infer.finish(result),
             this: infer.finish(this),
             body: infer.finish(body),
+            measure: measure.map(|measure| infer.finish(measure)),
             span: def.name.span,
+            extent: def.span,
         })
     }
 
@@ -103,7 +128,15 @@ impl Module<'_> {
         let data = self.case_of(case)?;
         let (types, [_, subject, arms @ ..]) = arguments.split_at(data.arity) else { return None };
         let place = function.params.iter().position(|param| param == subject)?;
-        let mut branches = Vec::new();
+        let mut branches = self.open_arms(data, types, arms)?;
+        for branch in &mut branches {
+            branch.body = substitute(t, branch.body, &[(*subject, branch.value)]);
+        }
+        (arms.len() == branches.len()).then(|| (place, data, types.to_vec(), branches))
+    }
+
+    pub(super) fn open_arms(&self, data: &DataType, types: &[Term], arms: &[Term]) -> Option<Vec<Branch>> {
+        let (t, mut branches) = (self.env, Vec::new());
         for ((constructor, names), &arm) in data.constructors.iter().zip(arms) {
             let (mut fields, mut body) = (Vec::new(), arm);
             for _ in names {
@@ -112,21 +145,15 @@ impl Module<'_> {
                 body = rest;
             }
             let value = t.app(t.make(Node::Const(*constructor)), &[types, &fields].concat());
-            branches.push(Branch { fields, value, body: substitute(t, body, &[(*subject, value)]) });
+            branches.push(Branch { fields, value, body });
         }
-        (arms.len() == branches.len()).then(|| (place, data, types.to_vec(), branches))
+        Some(branches)
     }
 
-    /// Declares the function, an equation for each constructor, and `unfolding`.
-    fn define_recursive(&self, function: &Function, unfolding: Name) -> Result<(usize, Vec<Name>)> {
+    /// Declares the function, an equation for each constructor, and `unfolding`, if the recursion is structural.
+    fn define_structural(&self, function: &Function, unfolding: Name) -> Result<Option<(usize, Vec<Name>)>> {
         let t = self.env;
-        let unfounded = || {
-            Diagnostic::invalid(function.span, "this recursion is not known to end").help(
-                "start the body with a `match` on a parameter, and give each recursive call all its arguments, \
-                 with a field of the matched constructor in that parameter's place",
-            )
-        };
-        let (place, data, types, branches) = self.top_match(function).ok_or_else(unfounded)?;
+        let Some((place, data, types, branches)) = self.top_match(function) else { return Ok(None) };
         let subject = function.params[place];
         let others = [&function.params[..place], &function.params[place + 1..]].concat();
         let remainder = arrows(t, &var_types(t, &others), function.result);
@@ -145,7 +172,7 @@ impl Module<'_> {
                 Some(t.app(result, &walk.each(&[indices, arguments].concat())))
             });
             if mentions(t, body, &[function.this]) {
-                return Err(unfounded());
+                return Ok(None);
             }
             value = t.app(value, &[t.lambda(&[vars, others.clone()].concat(), body)]);
         }
@@ -171,11 +198,11 @@ impl Module<'_> {
         }
         let (statement, proof) = (t.forall(&vars, claim), t.lambda(&vars, t.app(proof, &[subject])));
         self.declare(Declaration::Theorem { name: unfolding, statement, proof }, function.span)?;
-        Ok((place, equations))
+        Ok(Some((place, equations)))
     }
 
     /// The binders of a recursor's case, and each recursive field with its hypothesis.
-    fn with_hypotheses(
+    pub(super) fn with_hypotheses(
         &self,
         branch: &Branch,
         data: Term,

@@ -47,7 +47,18 @@ impl Module<'_> {
             let suffix = if matches!(&*rule.text, "ind" | "rec") { "_" } else { "" };
             let rule_name = self.derived_name(name, &format!("{}{suffix}", rule.text));
             constructors.push((rule_name, ty));
-            rules.push(Rule { name: rule_name, source_name: rule.text.clone(), implicit: implicit.len() });
+            let (mut variables, mut rest) = (Vec::new(), t.forall(&implicit, claim));
+            while let Some((var, body)) = open(t, rest, None) {
+                let name = t.hint(var).filter(|_| self.is_type(t.var_type(var)));
+                variables.extend(name.map(|name| t.text(name).to_string()));
+                rest = body;
+            }
+            rules.push(Rule {
+                name: rule_name,
+                source_name: rule.text.clone(),
+                implicit: implicit.len(),
+                variables,
+            });
         }
         let ty = t.forall(&[types, params].concat(), t.prop());
         let declaration =

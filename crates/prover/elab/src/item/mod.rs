@@ -3,6 +3,7 @@
 mod data;
 mod def;
 mod inductive;
+mod measure;
 
 use memproof_kernel::{Declaration, Name, Term};
 use memproof_logic::Build;
@@ -10,6 +11,7 @@ use memproof_syntax::ast::{Expr, Ident, Item, Lemma, Type};
 use memproof_syntax::{Result, Span};
 
 use crate::infer::check_distinct;
+use crate::limits::{MAX_ERRORS, MAX_TERM_DEPTH};
 use crate::names::{TypeName, Value};
 use crate::walk::{domains, is_var};
 use crate::{Module, Scope, proof};
@@ -18,6 +20,7 @@ impl Module<'_> {
     /// Adds an item of the logic, or reports why not. Other items are the caller's.
     pub fn add(&mut self, item: &Item) {
         let outcome = match item {
+            _ if self.diagnostics.len() >= MAX_ERRORS => return,
             Item::Const(name, value) => self.add_const(name, value),
             Item::Alias { name, params, ty } => self.add_alias(name, params, ty),
             Item::Data(data) => self.add_data(data),
@@ -36,7 +39,7 @@ impl Module<'_> {
         let mut infer = self.infer(&Scope::default());
         let (term, ty) = infer.expr(value)?;
         let (term, ty) = (infer.finish(term), infer.finish(ty));
-        self.check_depth(term, value.span)?;
+        self.check_depth(term, MAX_TERM_DEPTH, value.span)?;
         self.set_value(name, Value::Expansion(term, ty));
         Ok(())
     }
@@ -71,8 +74,10 @@ impl Module<'_> {
         let vars = [infer.scope.type_vars(), infer.finish_all(&params)].concat();
         let statement = t.forall(&vars, infer.finish(claim));
         let name = self.kernel_name(&lemma.name.text);
+        self.present = Some(lemma.name.span);
         let fact =
             self.theorem(name, statement, lemma.span, |module| proof::lemma(module, lemma, statement, &vars));
+        self.present = None;
         self.set_value(&lemma.name, Value::Lemma(fact));
         match lemma.auto {
             true if is_var(t, fact.proof) => self.unproved_rules.push(fact),

@@ -12,12 +12,10 @@ use super::cite::{conjuncts, path};
 use super::{Frame, Goal, Prover};
 use crate::Fact;
 use crate::infer::{check_distinct, count, is_variable};
+use crate::limits::MAX_CASES;
 use crate::names::Value;
 use crate::scope::Citable;
 use crate::walk::{domains, is_var, mentions, open, specialize, substitute};
-
-/// How many cases one proof may have.
-const MAX_CASES: usize = 10_000;
 
 /// A data type or an inductive predicate, and what of it is taken apart.
 struct Target {
@@ -178,7 +176,7 @@ impl Prover<'_, '_> {
         let Some(family) = module.family(name) else { return Ok(None) };
         let cases = family.rules.iter().map(|rule| {
             let name = rule.source_name.clone();
-            Case { constructor: rule.name, name, implicit: rule.implicit, fields: Vec::new() }
+            Case { constructor: rule.name, name, implicit: rule.implicit, fields: rule.variables.clone() }
         });
         let (subjects, fact) = (parameters.split_off(family.parameters), self.isolate(goal, term, span)?);
         Ok(Some(Target { name, parameters, subjects, fact: Some(fact), cases: cases.collect() }))
@@ -251,8 +249,7 @@ impl Prover<'_, '_> {
             while let Node::Pi(domain, _) = t.node(shape) {
                 let is_field = self.module.is_type(domain);
                 let (name, written) = if is_field { names.next().unwrap_or_default() } else { (None, false) };
-                let hint = t.hint(shape).map(|hint| t.text(hint));
-                let var = t.var(name.or(hint.as_deref()).unwrap_or("x"), real(domain));
+                let var = t.var(name.unwrap_or("h"), real(domain));
                 shape = specialize(t, shape, &[var]);
                 inner.frames.push(Frame::Introduced(var));
                 if mentions(t, domain, &[marker]) {
