@@ -77,6 +77,11 @@ impl Checker<'_> {
         Ok(*goal)
     }
 
+    /// Whether `Linear` takes this integer as it is, without looking inside.
+    pub fn is_atom(&mut self, term: Term) -> Result<bool> {
+        Ok(self.sum(term)?.atoms.contains_key(&term.0))
+    }
+
     fn coefficient(&mut self, term: Term) -> Result<BigInt> {
         let Some(value) = self.env.as_int(term) else { reject!(Linear, "a coefficient is not a literal") };
         self.meter.integer(&value)?;
