@@ -61,11 +61,11 @@ impl Input {
 }
 
 pub fn run(Arguments { input, show }: &Arguments) -> ExitCode {
-    let report = |proof: &Proof| match show {
-        true => format!("{}\n# In short\n\n{}", proof.show(), proof.checked()),
-        false => proof.checked().to_string(),
+    let report = match show {
+        true => input.with_proof(|proof| format!("{}\n# In short\n\n{}", proof.show(), proof.checked())),
+        false => input.check().map(|checked| checked.to_string()),
     };
-    match input.with_proof(report).map(|text| io::stdout().write_all(text.as_bytes())) {
+    match report.map(|text| io::stdout().write_all(text.as_bytes())) {
         Ok(Err(error)) if error.kind() != io::ErrorKind::BrokenPipe => {
             fail(2, format!("cannot write the report: {}", memproof_files::describe(&error)))
         }

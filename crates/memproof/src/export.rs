@@ -16,7 +16,8 @@ pub struct Arguments {
 
 pub fn run(Arguments { input, output }: &Arguments) -> ExitCode {
     match input.with_proof(|proof| memproof_coq::export(proof.env(), proof.theorem())) {
-        Ok(Ok(text)) => memproof_files::write_whole(output, text).map_or_else(|error| fail(2, error), |()| ExitCode::SUCCESS),
+        Ok(Ok(text)) => memproof_files::write_whole(output, text)
+            .map_or_else(|error| fail(2, error), |()| ExitCode::SUCCESS),
         Ok(Err(error)) => fail(1, format!("cannot export {}: {error}", input.package.display())),
         Err(status) => status,
     }

@@ -55,7 +55,7 @@ fn prove(arguments: &Arguments) -> u8 {
 }
 
 /// Appears on a terminal once the work has taken a second.
-fn delayed_spinner() -> ProgressBar {
+pub fn delayed_spinner() -> ProgressBar {
     let spinner = ProgressBar::with_draw_target(None, ProgressDrawTarget::hidden()).with_style(
         indicatif::ProgressStyle::with_template("{spinner} {wide_msg}").expect("it is well formed"),
     );

@@ -27,7 +27,10 @@ fn the_source_elaborates_to_the_pinned_model() {
             let file = format!("../trusted/host/model/v{}-{}.bin", model::VERSION, word.bits());
             std::fs::write(Path::new(env!("CARGO_MANIFEST_DIR")).join(file), bytes).unwrap();
         } else {
-            assert!(bytes == model::pinned(word), "the model has changed: see crates/trusted/host/src/model.rs");
+            assert!(
+                bytes == model::pinned(word),
+                "the model has changed: see crates/trusted/host/src/model.rs"
+            );
         }
     }
 }

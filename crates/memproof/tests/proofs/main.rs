@@ -1,0 +1,3 @@
+//! The proof commands, end to end.
+
+mod model;
