@@ -27,6 +27,7 @@ pub struct Proof {
     pub(crate) policy: Option<Policy>,
     /// The declarations of the model, which come first in `env`.
     pub(crate) model_length: usize,
+    pub(crate) input_bytes: usize,
 }
 
 impl Proof {
@@ -34,13 +35,14 @@ impl Proof {
     pub fn check(package: &[u8], policy: Option<&[u8]>) -> Result<Self> {
         let env = model::env(Package::word_size(package)?);
         let model_length = env.declarations().len();
-        env.limit_steps(step_budget(package.len() + policy.map_or(0, <[u8]>::len)));
+        let input_bytes = package.len() + policy.map_or(0, <[u8]>::len);
+        env.limit_steps(step_budget(input_bytes));
         let policy = policy.map(|bytes| add_policy(&env, bytes, package)).transpose()?;
         let Package { program, mut exports, declarations, theorem } = Package::decode(&env, package)?;
         if let Some(policy) = &policy {
             enforce(policy, &program, &mut exports)?;
         }
-        let proof = Self { env, program, exports, policy, model_length };
+        let proof = Self { env, program, exports, policy, model_length, input_bytes };
         declarations.into_iter().try_for_each(|declaration| proof.add(declaration))?;
         proof.conclude(theorem)?;
         Ok(proof)

@@ -207,6 +207,7 @@ impl<'a> Checker<'a> {
     }
 
     pub(crate) fn make(&self, node: Node) -> Result<Term> {
+        self.meter.step(1)?;
         self.env.make_within(node, &self.meter)
     }
 

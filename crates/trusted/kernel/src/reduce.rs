@@ -60,7 +60,7 @@ impl Checker<'_> {
             return Ok(result);
         }
         let mut result = self.reduce(term)?;
-        while let Some((value, _)) = self.definition_at_head(result) {
+        while let Some((value, _)) = self.definition_at_head(result)? {
             let unfolded = self.unfold(result, value)?;
             result = self.reduce(unfolded)?;
         }
@@ -128,11 +128,16 @@ impl Checker<'_> {
     }
 
     /// The value of the definition that `term` applies, and its rank: later definitions rank higher.
-    fn definition_at_head(&self, term: Term) -> Option<(Term, usize)> {
-        match self.env.role(self.env.head(term)) {
-            Role::Definition { value, rank } => Some((value, rank)),
-            _ => None,
+    fn definition_at_head(&self, mut term: Term) -> Result<Option<(Term, usize)>> {
+        while let Node::App(function, _) = self.env.node(term) {
+            self.meter.step(1)?;
+            term = function;
         }
+        Ok(if let Role::Definition { value, rank } = self.env.role(term) {
+            Some((value, rank))
+        } else {
+            None
+        })
     }
 
     fn unfold(&self, term: Term, value: Term) -> Result<Term> {
@@ -163,7 +168,7 @@ impl Checker<'_> {
             if a == b {
                 return Ok(true);
             }
-            match (self.definition_at_head(a), self.definition_at_head(b)) {
+            match (self.definition_at_head(a)?, self.definition_at_head(b)?) {
                 (None, None) => break,
                 (Some((value, left)), Some((_, right))) if left == right => {
                     if self.same_application(a, b)? {

@@ -16,11 +16,13 @@ use crate::Proof;
 use crate::contract::Parts;
 use names::Names;
 
-/// The text of one term, and of all that one printer prints.
+/// The text of one term.
 const TERM_BYTES: usize = 1 << 16;
-const TOTAL_BYTES: usize = 1 << 25;
+/// All that one printer prints: this much, and more for each byte that was checked.
+const TOTAL_BYTES: usize = 1 << 20;
+const BYTES_PER_INPUT_BYTE: usize = 8;
 const LINE_WIDTH: usize = 108;
-const CUT_SHORT: &str = "<too large to print>";
+const CUT_SHORT: &str = "<too-large-to-print>";
 
 /// What a bound variable prints as.
 struct Variable {
@@ -47,8 +49,9 @@ pub(crate) struct Printer<'a> {
 impl<'a> Printer<'a> {
     pub fn new(proof: &'a Proof) -> Self {
         let (scope, mentioned, is_mentioned) = Default::default();
+        let total_room = TOTAL_BYTES + BYTES_PER_INPUT_BYTE * proof.input_bytes;
         let (env, names) = (&proof.env, Names::new(proof));
-        Self { env, names, scope, depth: 0, term_room: 0, total_room: TOTAL_BYTES, mentioned, is_mentioned }
+        Self { env, names, scope, depth: 0, term_room: 0, total_room, mentioned, is_mentioned }
     }
 
     /// Those beyond the model, in what has been printed so far.

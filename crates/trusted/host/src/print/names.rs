@@ -9,39 +9,10 @@ use crate::Proof;
 use crate::code::{is_dotted, is_identifier};
 
 /// Words that the printed text gives a meaning of its own.
-const RESERVED: &[&str] = &[
-    "Kind",
-    "Linear",
-    "Prop",
-    "Type",
-    "W",
-    "WORDS",
-    "BITS",
-    "_",
-    "assume",
-    "def",
-    "else",
-    "ensures",
-    "entry",
-    "exists",
-    "false",
-    "final",
-    "forall",
-    "fun",
-    "given",
-    "if",
-    "inductive",
-    "match",
-    "old",
-    "proc",
-    "program",
-    "requires",
-    "stack",
-    "then",
-    "triple",
-    "true",
-    "type",
-];
+const RESERVED: &str = "Kind Linear Prop Type W WORDS BITS _ allow assume def else ensures exists false final \
+    forall fun given if inductive lemma match old proc program requires stack then true type";
+/// Variables that the printer binds by itself, before any that a package names.
+const OWN_VARIABLES: [&str; 4] = ["triple", "entry", "code", "place"];
 
 const MAX_HINT_BYTES: usize = 40;
 
@@ -49,6 +20,7 @@ pub(super) struct Names<'a> {
     env: &'a Env,
     /// The constants that a package or a policy made.
     foreign: HashSet<Name>,
+    pub families: HashSet<Name>,
     /// The model's type aliases, which the elaborator has expanded.
     pub aliases: Vec<(&'static str, Term)>,
     /// The model's functions that take a value apart, each with the constructors that it has branches for.
@@ -59,9 +31,11 @@ impl<'a> Names<'a> {
     pub fn new(proof: &'a Proof) -> Self {
         let (env, declarations) = (&proof.env, proof.env.declarations());
         let (model, foreign) = declarations.split_at(proof.model_length);
+        let is_family = |declaration: &&Declaration| matches!(declaration, Declaration::Inductive { .. });
         let mut names = Self {
             env,
             foreign: foreign.iter().flat_map(|declaration| constants(env, declaration)).collect(),
+            families: declarations.iter().filter(is_family).map(Declaration::name).collect(),
             aliases: aliases(env),
             cases: HashMap::new(),
         };
@@ -82,7 +56,7 @@ impl<'a> Names<'a> {
     }
 
     fn is_reserved(&self, word: &str) -> bool {
-        RESERVED.contains(&word)
+        RESERVED.split(' ').any(|reserved| reserved == word)
             || self.aliases.iter().any(|&(alias, _)| alias == word)
             || Reg::parse(word).is_some()
             || [word, &format!("machine.{word}")].iter().any(|name| self.is_built_in(self.env.name(name)))
@@ -96,8 +70,8 @@ impl<'a> Names<'a> {
         }
         let first = text.split('.').next().unwrap_or_default();
         let passes_for_built_in =
-            if first == &*text { self.is_reserved(first) } else { self.is_family(first) };
-        if is_dotted(&text) && !passes_for_built_in {
+            if first == &*text { self.is_reserved(first) } else { self.is_namespace(first) };
+        if is_dotted(&text) && !passes_for_built_in && !OWN_VARIABLES.contains(&&*text) {
             return text.to_string();
         }
         let escape = |c: char| match c {
@@ -108,7 +82,7 @@ impl<'a> Names<'a> {
     }
 
     /// Whether built-in constants print with this word before a dot.
-    fn is_family(&self, word: &str) -> bool {
+    fn is_namespace(&self, word: &str) -> bool {
         word == "machine" || word.starts_with(char::is_uppercase) && self.is_reserved(word)
     }
 

@@ -61,11 +61,27 @@ impl Printer<'_> {
             Declaration::Inductive { ty, ref constructors, .. } => {
                 let mut text = format!("inductive {name}: {}", self.whole(ty));
                 for &(constructor, ty) in constructors {
-                    text += &format!(" | {}: {}", self.names.constant(constructor), self.whole(ty));
+                    text += &format!(" | {}{}", self.names.constant(constructor), self.fields(ty));
                 }
                 wrap("", &text)
             }
         }
+    }
+
+    /// What follows a constructor's name: the types of its fields if they are plain, and otherwise its own type.
+    fn fields(&mut self, ty: Term) -> String {
+        let (mut fields, mut rest) = (Vec::new(), ty);
+        while let (Node::Pi(field, after), ..16) = (self.env.node(rest), fields.len()) {
+            fields.push(field);
+            rest = after;
+        }
+        if !matches!(self.env.node(rest), Node::Const(_))
+            || fields.iter().any(|&field| self.env.has_loose(field))
+        {
+            return format!(": {}", self.whole(ty));
+        }
+        let fields: Vec<_> = fields.into_iter().map(|field| self.whole(field)).collect();
+        if fields.is_empty() { String::new() } else { format!("({})", fields.join(", ")) }
     }
 
     fn definition(&mut self, name: &str, mut ty: Term, mut value: Term) -> String {

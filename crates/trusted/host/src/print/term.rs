@@ -1,6 +1,6 @@
 //! One term, with the notation of `.cap` files.
 
-use memproof_kernel::{Declaration, Name, Node, Sort, Term};
+use memproof_kernel::{Name, Node, Sort, Term};
 use memproof_machine::Reg;
 
 use super::{CUT_SHORT, Printer};
@@ -282,9 +282,7 @@ impl Printer<'_> {
             _ if depth == 0 => false,
             Node::Pi(from, to) => self.fixes(from, index, depth - 1) || self.fixes(to, index + 1, depth - 1),
             Node::App(function, argument) => {
-                let is_family =
-                    |name| matches!(self.env.declaration(name), Some(Declaration::Inductive { .. }));
-                matches!(self.env.node(function), Node::Const(name) if is_family(name))
+                matches!(self.env.node(function), Node::Const(name) if self.names.families.contains(&name))
                     && self.fixes(argument, index, depth - 1)
             }
             _ => false,
