@@ -1,9 +1,11 @@
 //! The `memproof` command line.
 
 mod check;
+mod emit;
 mod export;
 mod policy;
 mod prove;
+mod run;
 
 use std::process::ExitCode;
 
@@ -23,6 +25,10 @@ enum Command {
     Prove(prove::Arguments),
     /// Check a package, and print what is proved
     Check(check::Arguments),
+    /// Check a whole program, then run it on standard input and output
+    Run(run::Arguments),
+    /// Check a package, then write it as an object file and C header, or as SPIM source
+    Emit(emit::Arguments),
     /// Write a package's theorem and proof as one file for Coq
     Export(export::Arguments),
 }
@@ -31,6 +37,8 @@ fn main() -> ExitCode {
     match Cli::parse().command {
         Command::Prove(arguments) => prove::run(&arguments),
         Command::Check(arguments) => check::run(&arguments),
+        Command::Run(arguments) => run::run(&arguments),
+        Command::Emit(arguments) => emit::run(&arguments),
         Command::Export(arguments) => export::run(&arguments),
     }
 }

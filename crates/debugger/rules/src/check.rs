@@ -261,7 +261,10 @@ impl<'a, 'set> Checker<'a, 'set> {
             None if self.point.is_none() => self.fresh(name.text),
             None if sort == Sort::Block => self.fresh(name.text),
             None => {
-                return mistake(&name.span, format!("`{}` already has a value; choose a new name", name.text));
+                return mistake(
+                    &name.span,
+                    format!("`{}` already has a value; choose a new name", name.text),
+                );
             }
         };
         self.variables[variable] = Some(sort);

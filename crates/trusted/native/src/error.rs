@@ -32,6 +32,12 @@ impl From<object::write::Error> for Error {
     }
 }
 
+impl From<memproof_machine::Error> for Error {
+    fn from(error: memproof_machine::Error) -> Self {
+        Self::Run(error)
+    }
+}
+
 impl Display for Error {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self {

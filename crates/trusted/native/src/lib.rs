@@ -37,6 +37,12 @@ pub enum Target {
 }
 
 impl Target {
+    pub const ALL: [Self; 3] = [Self::X86_64, Self::Mips32, Self::Spim];
+
+    pub fn name(self) -> &'static str {
+        ["x86-64", "mips32", "spim"][self as usize]
+    }
+
     pub fn word(self) -> WordSize {
         if self == Self::X86_64 { WordSize::Bits64 } else { WordSize::Bits32 }
     }
@@ -44,7 +50,7 @@ impl Target {
 
 impl fmt::Display for Target {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(["x86-64", "mips32", "spim"][*self as usize])
+        f.pad(self.name())
     }
 }
 

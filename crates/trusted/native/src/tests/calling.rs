@@ -13,7 +13,6 @@ use crate::procedure::{Entry, Procedure};
 use crate::{DEFAULT_PREFIX, Error, Library, MAX_STACK, Target, emit_procedures, process};
 
 const RETURN: End = End::Jump(Register(Ra));
-const TARGETS: [Target; 3] = [Target::X86_64, Target::Mips32, Target::Spim];
 
 fn program(word: WordSize, blocks: Vec<(Vec<Instruction>, End)>) -> Program {
     let block =
@@ -139,7 +138,7 @@ fn a_c_host_replaces_host_calls_and_a_procedure_sees_no_failure() {
 
 #[test]
 fn freeing_the_middle_of_a_block_keeps_its_ends() {
-    for target in TARGETS {
+    for target in Target::ALL {
         let size = if target == Target::Spim { 700_000 } else { 3_000_000 };
         let byte = |source, offset| Instruction::Store { size: Size::Byte, source, base: S0, offset };
         let body = vec![

@@ -1,0 +1,65 @@
+//! `memproof emit`
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use memproof_files::write_whole;
+use memproof_native::{DEFAULT_PREFIX, Target};
+
+use crate::check::{Input, fail};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    input: Input,
+    /// x86-64 takes a 64-bit package, and the others a 32-bit one
+    #[arg(long, value_parser = target())]
+    target: Target,
+    /// The object file or SPIM source to write
+    #[arg(short, long, value_name = "OUT")]
+    output: PathBuf,
+    /// Where to write an object's C header [default: OUT with the extension .h]
+    #[arg(long, value_name = "FILE.h")]
+    header: Option<PathBuf>,
+    /// What precedes each procedure's name in its C name
+    #[arg(long, default_value = DEFAULT_PREFIX)]
+    prefix: String,
+}
+
+fn target() -> impl TypedValueParser<Value = Target> {
+    let named =
+        |name: String| Target::ALL.into_iter().find(|target| target.name() == name).ok_or("no such target");
+    PossibleValuesParser::new(Target::ALL.map(Target::name)).try_map(named)
+}
+
+pub fn run(arguments: &Arguments) -> ExitCode {
+    emit(arguments).err().unwrap_or(ExitCode::SUCCESS)
+}
+
+fn emit(Arguments { input, target, output, header, prefix }: &Arguments) -> Result<(), ExitCode> {
+    // No header goes beside a device or a pipe.
+    let is_file = !output.starts_with("/dev") || output.starts_with("/dev/shm");
+    let is_file = is_file && fs::metadata(output).map_or(true, |found| found.is_file());
+    let header = header.clone().or_else(|| is_file.then(|| output.with_extension("h")));
+    let header = header.filter(|_| *target != Target::Spim);
+    let mut taken: Vec<&Path> = input.policy.iter().chain([&input.package]).map(PathBuf::as_path).collect();
+    for path in [output].into_iter().chain(&header) {
+        let real = path.canonicalize().ok();
+        if taken.iter().any(|other| other == path || real.is_some() && other.canonicalize().ok() == real) {
+            return Err(fail(
+                2,
+                format!("{} is already an input or an output of this command", path.display()),
+            ));
+        }
+        taken.push(path);
+    }
+    let emitted = memproof_native::emit(&input.check()?, *target, prefix)
+        .map_err(|error| fail(2, format!("{}: {error}", input.package.display())))?;
+    write_whole(output, emitted.code).map_err(|error| fail(2, error))?;
+    match header.zip(emitted.header) {
+        Some((path, text)) => write_whole(path, text).map_err(|error| fail(2, error)),
+        None => Ok(()),
+    }
+}
