@@ -9,6 +9,7 @@ use std::{env, thread};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressDrawTarget};
 use memproof_driver::{Options, Session};
+use memproof_files::write_whole;
 use memproof_kernel::{Env, with_big_stack};
 use memproof_machine::WordSize;
 
@@ -17,6 +18,9 @@ pub struct Arguments {
     /// The source file
     #[arg(value_name = "FILE.cap")]
     file: PathBuf,
+    /// Write a package of the file's procedures, with their proof
+    #[arg(short, long, value_name = "OUT.pcc")]
+    output: Option<PathBuf>,
     /// The size of a word, in bits
     #[arg(long, value_name = "BITS", default_value = "64", value_parser = word_size())]
     word: WordSize,
@@ -35,7 +39,7 @@ pub fn run(arguments: &Arguments) -> ExitCode {
 }
 
 fn prove(arguments: &Arguments) -> u8 {
-    let Arguments { ref file, word, fresh } = *arguments;
+    let Arguments { ref file, ref output, word, fresh } = *arguments;
     let (env, spinner) = (Env::new(), delayed_spinner());
     let mut session = Session::new(&env, Options { word, cache: memproof_files::cache_dir().ok(), fresh });
     session.on_progress(|source, item| spinner.set_message(format!("proving {}: {item}", source.name)));
@@ -47,11 +51,24 @@ fn prove(arguments: &Arguments) -> u8 {
     for report in &session.reports {
         writeln!(io::stderr(), "{}\n", report.render(color)).ok();
     }
-    if let Some(unit) = unit {
-        let lemmas = format!("{} lemma{}", unit.lemmas, if unit.lemmas == 1 { "" } else { "s" });
-        writeln!(io::stdout(), "{}: proved {lemmas}, for {}-bit words", file.display(), word.bits()).ok();
+    let Some(unit) = unit else { return session.status() };
+    if let Some(output) = output {
+        let package = session.package(&unit).map_err(|why| format!("{}: {why}", file.display()));
+        if let Err(error) =
+            package.and_then(|bytes| write_whole(output, bytes).map_err(|error| error.to_string()))
+        {
+            writeln!(io::stderr(), "error: {error}").ok();
+            return 2;
+        }
     }
-    session.status()
+    let counted = |count: usize, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+    let proved = match (unit.code.own().len(), unit.lemmas) {
+        (0, lemmas) => counted(lemmas, "lemma"),
+        (routines, 0) => counted(routines, "routine"),
+        (routines, lemmas) => format!("{} and {}", counted(routines, "routine"), counted(lemmas, "lemma")),
+    };
+    writeln!(io::stdout(), "{}: proved {proved}, for {}-bit words", file.display(), word.bits()).ok();
+    0
 }
 
 /// Appears on a terminal once the work has taken a second.

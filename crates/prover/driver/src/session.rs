@@ -4,11 +4,14 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use memproof_elab::{Interface, Module, Settings};
+use memproof_elab::{Entailment, Interface, Module, Settings};
+use memproof_host::Policy;
 use memproof_kernel::Env;
 use memproof_machine::WordSize;
 use memproof_syntax::ast::{Import, Item};
+use memproof_syntax::code::RoutineKind;
 use memproof_syntax::{Diagnostic, Span, parse};
+use memproof_vcgen::{Code, link, prove_entailment};
 
 use crate::cache::{Entry, hash};
 use crate::source::{Finder, Identity};
@@ -16,8 +19,10 @@ use crate::{Report, Source};
 
 pub const MAX_IMPORT_DEPTH: usize = 100;
 
-/// What a user's file sees without an import. A bundled module sees only the first.
+/// What a user's file sees without an import. A bundled module without code sees only the first.
 const STANDARD: &[&str] = &["machine", "int", "list", "set", "map"];
+/// What the proofs of code rest on, beyond that.
+const PROGRAM_LOGIC: &[&str] = &["memory", "bits", "registers", "scap"];
 
 #[derive(Clone)]
 pub struct Options {
@@ -34,6 +39,7 @@ pub struct Unit {
     pub interface: Rc<Interface>,
     pub imports: Vec<Rc<Unit>>,
     pub lemmas: usize,
+    pub code: Code,
     /// Of its source and that of all its imports.
     hash: u64,
 }
@@ -80,6 +86,20 @@ impl<'e> Session<'e> {
         self.load_or_report(self.finder.bundled(name), None)
     }
 
+    /// The package of a proved file's procedures.
+    pub fn package(&self, unit: &Unit) -> Result<Vec<u8>, String> {
+        link(self.env, self.options.word, &unit.code).map(|package| package.encode(self.env))
+    }
+
+    /// A proved file's `contract` and `allow` items, compiled for a host.
+    pub fn policy(&self, unit: &Unit) -> Result<Vec<u8>, String> {
+        let (contracts, allowed) = (unit.code.contracts(), unit.code.allowed.iter().copied());
+        if contracts.is_empty() && unit.code.allowed.is_empty() {
+            return Err("it is not a policy: it has no `contract` and no `allow`".into());
+        }
+        Ok(Policy::gather(self.env, self.options.word, contracts, allowed).encode(self.env))
+    }
+
     /// `place` is that of the import that asks for the module.
     fn load_or_report(&mut self, found: Result<Source, String>, place: Option<Span>) -> Option<Rc<Unit>> {
         let source = found.and_then(|source| self.check_import(&source).map(|()| Rc::new(source)));
@@ -122,7 +142,12 @@ impl<'e> Session<'e> {
         self.open.pop();
         let imports = imports?;
 
-        let settings = Settings { word_bytes: self.options.word.bytes(), entailment: None };
+        // The modules that the separation-logic prover draws on are proved without it.
+        let has_prover =
+            imports.iter().any(|(unit, _)| unit.source.is_bundled() && unit.source.name == "memory");
+        let is_theory = source.is_bundled() && ["locap", "scap"].contains(&&*source.name);
+        let entailment = (has_prover && !is_theory).then_some(prove_entailment as Entailment);
+        let settings = Settings { word_bytes: self.options.word.bytes(), entailment };
         let mut module = Module::new(self.env, settings, &source.name, source.is_bundled());
         for (import, named) in &imports {
             module.import(&import.interface, *named);
@@ -137,12 +162,15 @@ impl<'e> Session<'e> {
         }
 
         let mut lemmas = 0;
-        for item in &items {
+        let imported: Vec<_> = imports.iter().map(|import| &import.code).collect();
+        let mut code = Code::builder(&mut module, self.options.word, &imported, &items);
+        for (index, item) in items.iter().enumerate() {
             if let Item::Lemma(lemma) = item {
                 (self.progress)(source, &lemma.name.text);
                 lemmas += 1;
             }
             module.add(item);
+            code.add(&mut module, index, item, &|name| (self.progress)(source, name));
         }
 
         if let Some((entry, proofs)) = cache.zip(module.worth_saving()) {
@@ -150,15 +178,20 @@ impl<'e> Session<'e> {
         }
         let interface = Rc::new(module.finish().map_err(|errors| self.report(source, errors)).ok()?);
         let hash = hash((imports_hash, &source.name, &source.text));
-        Some(Rc::new(Unit { source: source.clone(), interface, imports, lemmas, hash }))
+        Some(Rc::new(Unit { source: source.clone(), interface, imports, lemmas, code: code.finish(), hash }))
     }
 
     /// Each import, and whether an item names it. All are tried, even after one has failed.
     fn load_imports(&mut self, source: &Source, items: &[Item]) -> Option<Vec<(Rc<Unit>, bool)>> {
-        let implicit =
-            if source.is_bundled() { usize::from(source.name != STANDARD[0]) } else { STANDARD.len() };
+        let has_code =
+            items.iter().any(|item| matches!(item, Item::Routine(it) if it.kind != RoutineKind::Contract));
+        let implicit = match (has_code, source.is_bundled()) {
+            (true, _) => [STANDARD, PROGRAM_LOGIC].concat(),
+            (false, false) => STANDARD.to_vec(),
+            (false, true) => STANDARD[..usize::from(source.name != STANDARD[0])].to_vec(),
+        };
         let mut units = Vec::new();
-        for name in &STANDARD[..implicit] {
+        for name in implicit {
             units.push(self.load_or_report(self.finder.bundled(name), None).map(|unit| (unit, false)));
         }
         for item in items {

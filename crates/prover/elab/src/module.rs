@@ -16,7 +16,7 @@ use crate::walk::{domains, mentions};
 use crate::{Fact, Infer, Interface, Printer, Scope};
 
 /// Proves a goal `P |- Q`. The solver holds what is known there.
-pub type Entailment = fn(&Module, &mut Solver, &Scope, Term, Span) -> Result<Term>;
+pub type Entailment = fn(&Module, &mut Solver, &Scope, &[Fact], Term, Span) -> Result<Term>;
 
 #[derive(Clone, Copy)]
 pub struct Settings {
@@ -202,8 +202,16 @@ impl<'e> Module<'e> {
     /// The kernel's name for an item of this module, with underscores added while that name is taken.
     /// A user may define `Not`, or give a type and its constructor one name.
     pub fn kernel_name(&self, name: &str) -> Name {
-        let prefix = if self.own.bundled { format!("{}.", self.own.name) } else { String::new() };
-        self.unused_name(format!("{prefix}{name}"))
+        self.unused_name(self.qualified(name))
+    }
+
+    pub fn qualified(&self, name: &str) -> String {
+        if self.own.bundled { format!("{}.{name}", self.own.name) } else { name.into() }
+    }
+
+    /// The lemmas in sight, in order, each with whether it is `auto`.
+    pub fn lemmas(&self) -> impl Iterator<Item = &(Fact, bool)> {
+        self.own.imports.iter().flat_map(|import| &import.lemmas).chain(&self.own.lemmas)
     }
 
     pub(crate) fn derived_name(&self, base: Name, suffix: &str) -> Name {

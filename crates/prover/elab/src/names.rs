@@ -24,6 +24,7 @@ pub struct Interface {
     /// Aliases of function types, which are printed by name.
     pub(crate) aliases: FxHashMap<Term, String>,
     pub(crate) lessons: Vec<memproof_auto::Fact>,
+    pub(crate) lemmas: Vec<(Fact, bool)>,
 }
 
 pub(crate) struct Entry<T> {
@@ -149,6 +150,11 @@ impl Module<'_> {
 
     pub(crate) fn find_value(&self, path: &str, span: Span) -> Result<Option<Value>> {
         self.find(|interface| &interface.values, path, span)
+    }
+
+    /// Whether `name` stands for anything but a lemma.
+    pub fn has_value(&self, name: &str) -> bool {
+        !matches!(self.find_value(name, Span::default()), Ok(None | Some(Value::Lemma(_))))
     }
 
     pub(crate) fn find_type(&self, path: &str, span: Span) -> Result<Option<TypeName>> {

@@ -3,6 +3,7 @@
 use num_bigint::BigInt;
 
 use crate::Span;
+use crate::code::Routine;
 
 #[derive(Clone, Debug)]
 pub struct Ident {
@@ -156,11 +157,18 @@ pub struct Arm {
 pub enum Item {
     Import(Import),
     Const(Ident, Expr),
-    Alias { name: Ident, params: Vec<Ident>, ty: Type },
+    Alias {
+        name: Ident,
+        params: Vec<Ident>,
+        ty: Type,
+    },
     Data(Data),
     Def(Def),
     Inductive(Inductive),
     Lemma(Lemma),
+    Routine(Routine),
+    /// The host calls that a policy permits.
+    Allow(Vec<Ident>),
 }
 
 #[derive(Clone, Debug)]

@@ -1,11 +1,26 @@
 //! The items of a file.
 
 use crate::ast::{Constructor, Data, Def, DefKind, Expr, ExprKind, Ident, Import, Inductive, Item, Lemma};
+use crate::code::RoutineKind;
 use crate::parser::is_capitalized;
 use crate::{Diagnostic, Parser, Result, TokenKind};
 
-const ITEM_WORDS: &[&str] =
-    &["import", "const", "type", "data", "def", "opaque", "predicate", "inductive", "lemma", "auto"];
+const ITEM_WORDS: &[&str] = &[
+    "import",
+    "const",
+    "type",
+    "data",
+    "def",
+    "opaque",
+    "predicate",
+    "inductive",
+    "lemma",
+    "auto",
+    "proc",
+    "block",
+    "contract",
+    "allow",
+];
 
 const MAX_ERRORS: usize = 20;
 
@@ -58,6 +73,14 @@ impl Parser<'_> {
             self.inductive()
         } else if self.at("auto") || self.at("lemma") {
             self.lemma()
+        } else if self.eat("proc") {
+            self.routine(RoutineKind::Proc).map(Item::Routine)
+        } else if self.eat("block") {
+            self.routine(RoutineKind::Block).map(Item::Routine)
+        } else if self.eat("contract") {
+            self.routine(RoutineKind::Contract).map(Item::Routine)
+        } else if self.eat("allow") {
+            self.separated(Self::name).map(Item::Allow)
         } else {
             let error = self.unexpected("an item");
             Err(match self.peek().text {

@@ -1,6 +1,7 @@
 //! The `.cap` language as text: tokens, syntax trees and the parser. See `docs/language.md`.
 
 pub mod ast;
+pub mod code;
 mod diagnostic;
 mod expr;
 mod item;

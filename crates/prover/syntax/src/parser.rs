@@ -49,6 +49,13 @@ impl<'s> Parser<'s> {
         start.to(self.tokens[self.position.saturating_sub(1)].span)
     }
 
+    /// The distinct names among the tokens taken since `position`, in order.
+    pub(crate) fn names_since(&self, position: usize) -> Vec<String> {
+        let mut seen = std::collections::HashSet::new();
+        let names = self.tokens[position..self.position].iter().filter(|token| token.kind == TokenKind::Name);
+        names.filter(|token| seen.insert(token.text)).map(|token| token.text.into()).collect()
+    }
+
     pub fn at_end(&self) -> bool {
         self.peek().kind == TokenKind::End
     }

@@ -79,6 +79,7 @@ impl Module<'_> {
             self.theorem(name, statement, lemma.span, |module| proof::lemma(module, lemma, statement, &vars));
         self.present = None;
         self.set_value(&lemma.name, Value::Lemma(fact));
+        self.own.lemmas.push((fact, lemma.auto));
         match lemma.auto {
             true if is_var(t, fact.proof) => self.unproved_rules.push(fact),
             true => self.own.lessons.push(memproof_auto::Fact::Rule(name)),

@@ -6,7 +6,7 @@ use memproof_logic::Build;
 use memproof_syntax::{Diagnostic, Result, Span, Verdict};
 
 use super::{Goal, Prover};
-use crate::Printer;
+use crate::{Fact, Printer};
 
 /// How many facts and values a report lists.
 const LISTED: usize = 12;
@@ -41,7 +41,8 @@ impl Prover<'_, '_> {
         if let Some(entailment) = module.settings.entailment
             && t.as_app::<2>(goal.claim, "separation.entails").is_some()
         {
-            return entailment(module, self.solver, &goal.scope, goal.claim, goal.span);
+            let facts: Vec<_> = goal.facts.iter().map(|&fact| Fact::assumed(t, fact)).collect();
+            return entailment(module, self.solver, &goal.scope, &facts, goal.claim, goal.span);
         }
         self.solver.prove(goal.claim, Effort::Full).map_err(|failure| {
             let facts: Vec<_> = goal.facts.iter().map(|&fact| t.var_type(fact)).collect();

@@ -1,0 +1,404 @@
+//! What is known along one path of a proof. Each method that adds to it takes the rest of the proof as a
+//! closure, and withdraws the addition when that returns.
+
+use std::cell::RefCell;
+
+use memproof_auto::{Effort, Failure, Solver};
+use memproof_elab::proof::{Binding, forward};
+use memproof_elab::{Module, Scope};
+use memproof_kernel::{Declaration, Env, Name, Node, Term};
+use memproof_logic::{Build, Prove, beta, type_of};
+use memproof_syntax::ast::Step;
+use memproof_syntax::{Diagnostic, Result as Outcome};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::heap::Library;
+use crate::sum::{decide, linear};
+
+pub type Proof = Result<Term, Diagnostic>;
+
+pub struct Context<'e> {
+    pub env: &'e Env,
+    pub module: &'e Module<'e>,
+    pub library: Library<'e>,
+    solver: RefCell<&'e mut dyn Tactic>,
+    /// What the solver was told, with the proofs.
+    assumptions: RefCell<Vec<(Term, Term)>>,
+    proved: RefCell<Proved>,
+    /// Claims that a quick look did not prove from the present facts.
+    unproved: RefCell<FxHashSet<Term>>,
+    /// The cases and branches that led here.
+    pub trail: RefCell<Vec<Term>>,
+    /// Variables in order of introduction, each with the name that its binder had.
+    variables: RefCell<Vec<(Name, Term)>>,
+    /// The constructor form of each value that has been split on.
+    forms: RefCell<Vec<(Term, Term)>>,
+    /// For each predicate, what holding it implies, and the proof.
+    pub projections: RefCell<FxHashMap<Name, Option<(Term, Term)>>>,
+}
+
+/// A solver, without the lifetime of what it has learnt.
+trait Tactic {
+    fn push(&mut self);
+    fn pop(&mut self);
+    fn assume(&mut self, claim: Term, proof: Term);
+    fn prove(&mut self, claim: Term, effort: Effort) -> Result<Term, Failure>;
+    fn forward(&mut self, module: &Module, scope: &mut Scope, step: &Step) -> Outcome<Vec<Binding>>;
+}
+
+impl Tactic for Solver<'_> {
+    fn push(&mut self) {
+        Solver::push(self);
+    }
+
+    fn pop(&mut self) {
+        Solver::pop(self);
+    }
+
+    fn assume(&mut self, claim: Term, proof: Term) {
+        Solver::assume(self, claim, proof);
+    }
+
+    fn prove(&mut self, claim: Term, effort: Effort) -> Result<Term, Failure> {
+        Solver::prove(self, claim, effort)
+    }
+
+    fn forward(&mut self, module: &Module, scope: &mut Scope, step: &Step) -> Outcome<Vec<Binding>> {
+        forward(module, self, scope, step)
+    }
+}
+
+#[derive(Default)]
+struct Proved {
+    proofs: FxHashMap<Term, Term>,
+    order: Vec<Term>,
+}
+
+impl<'e> Context<'e> {
+    pub fn new(module: &'e Module<'e>, solver: &'e mut Solver) -> Self {
+        Self {
+            env: module.env,
+            module,
+            library: Library::new(module),
+            solver: RefCell::new(solver),
+            assumptions: RefCell::default(),
+            proved: RefCell::default(),
+            unproved: RefCell::default(),
+            trail: RefCell::default(),
+            variables: RefCell::default(),
+            forms: RefCell::default(),
+            projections: RefCell::default(),
+        }
+    }
+
+    pub fn word(&self) -> Term {
+        self.env.int(self.module.settings.word_bytes)
+    }
+
+    /// Withdraws afterwards whatever `rest` comes to know.
+    fn scoped<T>(&self, rest: impl FnOnce() -> T) -> T {
+        let (mark, assumed) = (self.fact_count(), self.assumption_count());
+        self.solver.borrow_mut().push();
+        self.unproved.borrow_mut().clear();
+        let result = rest();
+        self.solver.borrow_mut().pop();
+        self.assumptions.borrow_mut().truncate(assumed);
+        let proved = &mut *self.proved.borrow_mut();
+        for claim in proved.order.drain(mark..) {
+            proved.proofs.remove(&claim);
+        }
+        result
+    }
+
+    /// Goes on knowing each claim, with its proof.
+    pub fn knowing<T>(&self, facts: &[(Term, Term)], rest: impl FnOnce() -> T) -> T {
+        if facts.iter().all(|(claim, _)| self.proved.borrow().proofs.contains_key(claim)) {
+            return rest();
+        }
+        self.scoped(|| {
+            for &(claim, proof) in facts {
+                self.solver.borrow_mut().assume(claim, proof);
+                self.note(claim, proof);
+            }
+            rest()
+        })
+    }
+
+    /// Runs a `have`, `obtain`, `use` or `let` on the way to `conclusion`.
+    pub fn after_step(
+        &self,
+        step: &Step,
+        mut scope: Scope,
+        conclusion: Term,
+        rest: impl FnOnce(Scope) -> Proof,
+    ) -> Proof {
+        self.scoped(|| {
+            let bindings = self.solver.borrow_mut().forward(self.module, &mut scope, step)?;
+            let mark = self.variable_count();
+            for binding in &bindings {
+                let (Binding::Have { hypothesis, .. } | Binding::Obtain { hypothesis, .. }) = *binding;
+                self.note(self.env.var_type(hypothesis), hypothesis);
+                if let Binding::Obtain { var, .. } = *binding {
+                    self.adopt_variable(var);
+                }
+            }
+            let proof = rest(scope);
+            self.forget_variables(mark);
+            Ok(bindings
+                .iter()
+                .rev()
+                .fold(proof?, |body, binding| binding.discharge(self.env, conclusion, body)))
+        })
+    }
+
+    fn note(&self, claim: Term, proof: Term) {
+        self.assumptions.borrow_mut().push((claim, proof));
+        self.remember(claim, proof);
+    }
+
+    pub fn assumption_count(&self) -> usize {
+        self.assumptions.borrow().len()
+    }
+
+    pub fn assumptions_since(&self, mark: usize) -> Vec<(Term, Term)> {
+        self.assumptions.borrow()[mark..].to_vec()
+    }
+
+    pub fn fact_count(&self) -> usize {
+        self.proved.borrow().order.len()
+    }
+
+    pub fn facts_since(&self, mark: usize) -> Vec<Term> {
+        self.proved.borrow().order[mark..].to_vec()
+    }
+
+    /// Records a proof, so that its claim and the conjuncts of that need no search.
+    pub fn remember(&self, claim: Term, proof: Term) {
+        let t = self.env;
+        if let Some([a, b]) = t.as_app(claim, "And") {
+            self.remember(a, t.and_left(a, b, proof));
+            self.remember(b, t.and_right(a, b, proof));
+        }
+        let proved = &mut *self.proved.borrow_mut();
+        if let std::collections::hash_map::Entry::Vacant(e) = proved.proofs.entry(claim) {
+            e.insert(proof);
+            proved.order.push(claim);
+        }
+    }
+
+    /// Proves `claim ==> conclusion` from a proof of the conclusion.
+    pub fn supposing(&self, claim: Term, rest: impl FnOnce() -> Proof) -> Proof {
+        let hypothesis = self.env.fresh(claim);
+        Ok(self.env.assume(&[hypothesis], self.knowing(&[(claim, hypothesis)], rest)?))
+    }
+
+    /// As `supposing`, but a case that cannot arise is closed at once.
+    pub fn in_case(&self, claim: Term, conclusion: Term, rest: impl FnOnce() -> Proof) -> Proof {
+        self.trail.borrow_mut().push(claim);
+        let proof = self.supposing(claim, || self.absurd(conclusion, Effort::Quick).map_or_else(rest, Ok));
+        self.trail.borrow_mut().pop();
+        proof
+    }
+
+    pub fn by_cases(&self, claim: Term, conclusion: Term, rest: &mut dyn FnMut() -> Proof) -> Proof {
+        let t = self.env;
+        let yes = self.in_case(claim, conclusion, &mut *rest)?;
+        let no = self.in_case(t.not(claim), conclusion, rest)?;
+        Ok(t.by_cases(claim, conclusion, yes, no))
+    }
+
+    /// Splits on the constructor of `value`. `rest` is given its form, and proves `conclusion(form)`.
+    pub fn by_constructor(
+        &self,
+        value: Term,
+        conclusion: &dyn Fn(Term) -> Term,
+        field_names: &[Term],
+        rest: &mut dyn FnMut(Term) -> Proof,
+    ) -> Proof {
+        let t = self.env;
+        let ty = type_of(t, value);
+        let any = t.fresh(ty);
+        let motive = t.lambda(&[any], t.arrow(t.eq(ty, value, any), conclusion(any)));
+        let proof = self.induction(motive, value, field_names, &mut |form| {
+            self.forms.borrow_mut().push((value, form));
+            let proof = self.in_case(t.eq(ty, value, form), conclusion(form), || rest(form));
+            self.forms.borrow_mut().pop();
+            proof
+        })?;
+        Ok(t.app(proof, &[t.refl(ty, value)]))
+    }
+
+    /// Proves `motive(value)` from each constructor's case. Fields are named after the parameters of the
+    /// functions in `branches`, where there are any.
+    pub fn induction(
+        &self,
+        motive: Term,
+        value: Term,
+        branches: &[Term],
+        case: &mut dyn FnMut(Term) -> Proof,
+    ) -> Proof {
+        let t = self.env;
+        let ty = type_of(t, value);
+        let (data, parameters) = t.as_call(ty).expect("only values of data types are split on");
+        let recursor = t.app(t.constant(&format!("{}.ind", t.text(data))), &parameters);
+        let mut proof = t.app(recursor, &[motive]);
+        for (index, mut form) in self.constructors(ty).into_iter().enumerate() {
+            let (mut bound, mut branch) = (Vec::new(), branches.get(index).copied());
+            let mark = self.variable_count();
+            while let Node::Pi(domain, _) = t.node(type_of(t, form)) {
+                let field = self.variable_like(branch, domain);
+                bound.push(field);
+                bound.extend(self.hypothesis_for(field, ty, motive).map(|claim| t.fresh(claim)));
+                form = t.app(form, &[field]);
+                branch =
+                    branch.and_then(|b| if let Node::Lam(_, body) = t.node(b) { Some(body) } else { None });
+            }
+            let result = case(form);
+            self.forget_variables(mark);
+            proof = t.app(proof, &[t.assume(&bound, result?)]);
+        }
+        Ok(t.app(proof, &[value]))
+    }
+
+    /// The induction hypothesis that a field brings, if it is or returns a value of type `data`.
+    fn hypothesis_for(&self, field: Term, data: Term, motive: Term) -> Option<Term> {
+        let t = self.env;
+        let ty = type_of(t, field);
+        let Node::Pi(domain, _) = t.node(ty) else { return (ty == data).then(|| t.app(motive, &[field])) };
+        let argument = t.fresh(domain);
+        Some(t.forall(&[argument], self.hypothesis_for(t.app(field, &[argument]), data, motive)?))
+    }
+
+    /// The constructors of a data type, applied to its parameters.
+    pub fn constructors(&self, ty: Term) -> Vec<Term> {
+        let t = self.env;
+        let Some((data, parameters)) = t.as_call(ty) else { return Vec::new() };
+        let Some(Declaration::Inductive { constructors, .. }) = t.declaration(data) else {
+            return Vec::new();
+        };
+        constructors.iter().map(|&(name, _)| t.app(t.make(Node::Const(name)), &parameters)).collect()
+    }
+
+    /// Which constructor `term` is made with, and its fields.
+    pub fn as_constructed(&self, term: Term) -> Option<(usize, Vec<Term>)> {
+        let t = self.env;
+        let (head, mut arguments) = t.as_call(term)?;
+        let (data, _) = t.as_call(type_of(t, term))?;
+        let Declaration::Inductive { parameters, constructors, .. } = t.declaration(data)? else {
+            return None;
+        };
+        let index = constructors.iter().position(|&(name, _)| name == head)?;
+        Some((index, arguments.split_off(parameters as usize)))
+    }
+
+    pub fn form_of(&self, value: Term) -> Option<Term> {
+        self.forms.borrow().iter().rev().find(|&&(known, _)| known == value).map(|&(_, form)| form)
+    }
+
+    /// A new variable in scope.
+    pub fn variable(&self, name: &str, ty: Term) -> Term {
+        let var = self.env.var(name, ty);
+        self.adopt_variable(var);
+        var
+    }
+
+    /// A new variable, named after the parameter of `binder`.
+    pub fn variable_like(&self, binder: Option<Term>, ty: Term) -> Term {
+        let hint = binder.and_then(|binder| self.env.hint(binder));
+        self.variable(hint.map(|name| self.env.text(name)).as_deref().unwrap_or("x"), ty)
+    }
+
+    /// Puts a variable that is bound elsewhere in scope.
+    pub fn adopt_variable(&self, var: Term) {
+        self.variables.borrow_mut().extend(self.env.hint(var).map(|name| (name, var)));
+    }
+
+    pub fn variable_count(&self) -> usize {
+        self.variables.borrow().len()
+    }
+
+    pub fn variables_since(&self, mark: usize) -> Vec<(Name, Term)> {
+        self.variables.borrow()[mark..].to_vec()
+    }
+
+    pub fn forget_variables(&self, mark: usize) {
+        self.variables.borrow_mut().truncate(mark);
+    }
+
+    /// The latest variable of this name and type.
+    pub fn variable_named(&self, name: Name, ty: Term) -> Option<Term> {
+        let fits = |&&(known, var): &&(Name, Term)| known == name && self.env.var_type(var) == ty;
+        self.variables.borrow().iter().rev().find(fits).map(|&(_, var)| var)
+    }
+
+    pub fn prove(&self, claim: Term, effort: Effort) -> Result<Term, Unproved> {
+        let t = self.env;
+        if let Some(&proof) = self.proved.borrow().proofs.get(&claim) {
+            return Ok(proof);
+        }
+        if let Some([a, b]) = t.as_app(claim, "And") {
+            return Ok(t.and_intro(a, b, self.prove(a, effort)?, self.prove(b, effort)?));
+        }
+        if let Some([ty, a, b]) = t.as_app(claim, "Eq")
+            && a == b
+        {
+            return Ok(t.refl(ty, a));
+        }
+        let (decided, is_quick) = (decide(t, claim), matches!(effort, Effort::Quick));
+        if decided == Some(true) {
+            return Ok(linear(t, claim, &[]));
+        }
+        if is_quick && (decided == Some(false) || self.unproved.borrow().contains(&claim)) {
+            return Err(Unproved { claim, why: None });
+        }
+        let result = self.solver.borrow_mut().prove(claim, effort);
+        match result {
+            Ok(proof) => self.remember(claim, proof),
+            Err(_) => _ = self.unproved.borrow_mut().insert(claim),
+        }
+        result.map_err(|why| Unproved { claim, why: Some(why) })
+    }
+
+    pub fn quick(&self, claim: Term) -> Option<Term> {
+        self.prove(claim, Effort::Quick).ok()
+    }
+
+    pub fn holds(&self, claim: Term) -> bool {
+        self.quick(claim).is_some()
+    }
+
+    pub fn cannot_hold(&self, claim: Term) -> bool {
+        decide(self.env, claim).map_or_else(|| self.holds(self.env.not(claim)), |truth| !truth)
+    }
+
+    /// Any conclusion, if the facts contradict each other.
+    pub fn absurd(&self, conclusion: Term, effort: Effort) -> Option<Term> {
+        let contradiction = self.prove(self.env.constant("False"), effort).ok()?;
+        Some(self.env.absurd(conclusion, contradiction))
+    }
+
+    /// From `from == to` and `claim(from)`, proves `claim(to)`.
+    pub fn rewrite(
+        &self,
+        from: Term,
+        to: Term,
+        equation: Term,
+        claim: impl Fn(Term) -> Term,
+        proof: Term,
+    ) -> Term {
+        let t = self.env;
+        let ty = type_of(t, from);
+        let any = t.fresh(ty);
+        t.call("Eq.ind", &[ty, from, t.lambda(&[any], claim(any)), proof, to, equation])
+    }
+
+    pub fn applied(&self, function: Term, arguments: &[Term]) -> Term {
+        beta(self.env, self.env.app(function, arguments))
+    }
+}
+
+#[derive(Clone)]
+pub struct Unproved {
+    pub claim: Term,
+    pub why: Option<Failure>,
+}

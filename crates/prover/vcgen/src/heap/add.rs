@@ -1,0 +1,124 @@
+//! Adding an assertion to the heap held.
+
+use memproof_auto::Effort;
+use memproof_kernel::{Term, Terms};
+use memproof_logic::Build;
+
+use super::assertion::Shape;
+use super::library::Folding;
+use super::{Assertions, Held};
+use crate::context::{Context, Proof};
+use crate::sum::{Sum, equal, linear};
+
+/// The rest of a proof: given the heap held, it shows that this entails the goal.
+pub type Next<'a> = &'a mut dyn FnMut(Held) -> Proof;
+
+impl Context<'_> {
+    /// Proves `assertion ** held |- goal`. `next` is called once for each case of the assertion.
+    pub fn add(&self, assertion: Term, held: Held, goal: Term, next: Next) -> Proof {
+        let t = self.env;
+        let before = held.term(t);
+        let proof = self.add_part(assertion, t.emp(), held, goal, next)?;
+        Ok(t.call("separation.add_start", &[assertion, before, goal, proof]))
+    }
+
+    /// Proves `held |- goal` by trading the chunk at `index` for `weaker`, which `entailment` says it entails.
+    pub fn trade(&self, held: &Held, index: usize, weaker: (Term, Term), goal: Term, next: Next) -> Proof {
+        let (t, (weaker, entailment)) = (self.env, weaker);
+        let (others, picked) = held.pick(t, index);
+        let (before, rest) = (held.term(t), others.term(t));
+        let taken =
+            t.call("separation.take_weaker", &[before, held.chunks[index], weaker, rest, picked, entailment]);
+        let proof = self.add(weaker, others, goal, next)?;
+        Ok(t.through([before, t.star(weaker, rest), goal], taken, proof))
+    }
+
+    /// Proves `todo ** held |- goal`.
+    fn add_rest(&self, todo: Term, held: Held, goal: Term, next: Next) -> Proof {
+        let t = self.env;
+        match t.shape(todo) {
+            Shape::Star(part, todo) => self.add_part(part, todo, held, goal, next),
+            _ => Ok(t.call("separation.add_done", &[held.term(t), goal, next(held)?])),
+        }
+    }
+
+    /// Proves `adding(part, todo, held) |- goal`.
+    fn add_part(&self, part: Term, todo: Term, mut held: Held, goal: Term, next: Next) -> Proof {
+        let t = self.env;
+        let before = held.term(t);
+        let claim = |part| t.entails(t.call("separation.adding", &[part, todo, before]), goal);
+        let rule = |name, subjects: &[Term], proofs: &[Term]| {
+            Ok(t.app(t.call(name, subjects), &[&[todo, before, goal], proofs].concat()))
+        };
+        match t.shape(part) {
+            Shape::Emp => rule("separation.add_emp", &[], &[self.add_rest(todo, held, goal, next)?]),
+            Shape::Pure(fact) => {
+                let rest = self.supposing(fact, || self.add_rest(todo, held, goal, next))?;
+                rule("separation.add_pure", &[fact], &[rest])
+            }
+            Shape::Star(p, q) => {
+                rule("separation.add_star", &[p, q], &[self.add_part(p, t.star(q, todo), held, goal, next)?])
+            }
+            Shape::Some { ty, body } => {
+                let mark = self.variable_count();
+                let var = self.variable_like(Some(body), ty);
+                let rest = self.add_part(self.applied(body, &[var]), todo, held, goal, next);
+                self.forget_variables(mark);
+                rule("separation.add_some", &[ty, body], &[t.assume(&[var], rest?)])
+            }
+            Shape::Either(p, q) => {
+                let left = self.add_case(p, todo, &held, goal, next)?;
+                rule("separation.add_either", &[p, q], &[left, self.add_case(q, todo, &held, goal, next)?])
+            }
+            Shape::If { condition, yes, no } => {
+                let mut case = |fact, part| {
+                    self.in_case(fact, claim(part), || self.add_case(part, todo, &held, goal, next))
+                };
+                let cases = [case(condition, yes)?, case(t.not(condition), no)?];
+                rule("separation.add_if", &[condition, yes, no], &cases)
+            }
+            Shape::Case { head, subject, branches } => {
+                let mut case = |form| {
+                    let (index, fields) = self.as_constructed(form).expect("a constructor form");
+                    self.add_case(self.applied(branches[index], &fields), todo, &held, goal, next)
+                };
+                if self.as_constructed(subject).is_some() {
+                    return case(subject);
+                }
+                let conclusion = |form| claim(t.app(t.app(head, &[form]), &branches));
+                self.by_constructor(subject, &conclusion, &branches, &mut case)
+            }
+            Shape::Chunk if self.library.folding(t, part) == Some(Folding::Abbreviation) => {
+                let (body, _) = self.library.unfold(t, part).expect("an abbreviation has a body");
+                self.add_part(body, todo, held, goal, next)
+            }
+            Shape::Chunk if is_plainly_empty(t, part) => {
+                let [start, length] = t.as_app(part, "machine.block").expect("only blocks are plainly empty");
+                let vanishes = t.call(
+                    "memory.block_to_emp",
+                    &[start, length, linear(t, equal(t, length, t.int(0)), &[])],
+                );
+                let rest = self.add_part(t.emp(), todo, held, goal, next)?;
+                rule("separation.add_weaker", &[part, t.emp()], &[vanishes, rest])
+            }
+            Shape::Chunk | Shape::Anything => {
+                let (fact, implied) = self.implied(part);
+                held.chunks.push(part);
+                let rest = self.supposing(fact, || self.add_rest(todo, held, goal, next))?;
+                rule("separation.add_chunk", &[part, fact], &[implied, rest])
+            }
+        }
+    }
+
+    /// One of several cases, which may turn out to be impossible once its facts are in.
+    fn add_case(&self, part: Term, todo: Term, held: &Held, goal: Term, next: Next) -> Proof {
+        let t = self.env;
+        self.add_part(part, todo, held.clone(), goal, &mut |held| {
+            self.absurd(t.entails(held.term(t), goal), Effort::Quick).map_or_else(|| next(held), Ok)
+        })
+    }
+}
+
+fn is_plainly_empty(t: &Terms, chunk: Term) -> bool {
+    t.as_app(chunk, "machine.block").is_some_and(|[_, length]| Sum::of(t, length).is_zero())
+}

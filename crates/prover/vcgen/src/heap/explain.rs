@@ -1,0 +1,122 @@
+//! What is said when an assertion cannot be had: the heap needed beside the heap held.
+
+use memproof_elab::Printer;
+use memproof_elab::proof::explain;
+use memproof_kernel::Term;
+use memproof_syntax::{Diagnostic, Span, Verdict};
+
+use super::search::Obstacle;
+use super::{Assertions, Held, Shape};
+use crate::context::{Context, Unproved};
+
+/// How many of the latest cases a report lists.
+const CASES_LISTED: usize = 8;
+
+/// Where something is needed, and for what.
+#[derive(Clone)]
+pub struct Site {
+    pub span: Span,
+    /// What needs it, as the subject of a sentence.
+    pub subject: String,
+    /// Where the need is written, if that is another place in the same file.
+    pub origin: Option<Span>,
+    /// The registers worth showing, with their values.
+    pub registers: Vec<(String, Term)>,
+    /// The caller's part of the heap, which is not shown.
+    pub frame: Option<Term>,
+}
+
+impl Site {
+    pub fn new(span: Span, subject: impl Into<String>) -> Self {
+        Self { span, subject: subject.into(), origin: None, registers: Vec::new(), frame: None }
+    }
+}
+
+impl Context<'_> {
+    pub(super) fn explain(&self, site: &Site, needed: Term, obstacle: &Obstacle, held: &Held) -> Diagnostic {
+        let (subject, mut printer) = (&site.subject, self.module.printer());
+        let state = self.describe(&mut printer, site, Some(needed), held);
+        let refuted = |message| Diagnostic::new(Verdict::Refuted, site.span, message);
+        let mut diagnostic = match obstacle {
+            Obstacle::Missing(chunk) => refuted(format!("{subject} needs `{}`, which is not held", printer.show(*chunk))),
+            Obstacle::Leftover(chunks) => {
+                let chunks = self.show_heap(&mut printer, site, chunks);
+                refuted(format!("{subject} does not account for `{chunks}`"))
+                    .help("free it or mention it; to leak it on purpose, add `** anything`")
+            }
+            Obstacle::False(claim) => refuted(format!("{subject} needs `{}`, which does not hold", printer.show(*claim))),
+            Obstacle::Unproved(unproved) => self.unproved(&mut printer, site, unproved),
+            Obstacle::OutOfBudget => {
+                Diagnostic::new(Verdict::GaveUp, site.span, format!("the search for {subject} gave up: too many ways to match the heap"))
+                    .help("it may still be true: fold a part of it first with `assert`, or choose values with `witness`")
+            }
+        };
+        diagnostic.notes.splice(0..0, state);
+        diagnostic.labels.extend(site.origin.map(|origin| (origin, "asked for here".into())));
+        diagnostic
+    }
+
+    /// For a claim that an instruction needs apart from the heap.
+    pub fn explain_claim(&self, site: &Site, unproved: &Unproved, held: &Held) -> Diagnostic {
+        self.explain(site, self.env.pure(unproved.claim), &Obstacle::Unproved(unproved.clone()), held)
+    }
+
+    fn unproved(&self, printer: &mut Printer, site: &Site, unproved: &Unproved) -> Diagnostic {
+        let claim = printer.show(unproved.claim);
+        let mut diagnostic = match &unproved.why {
+            Some(why) => explain(printer, why, unproved.claim, &[], site.span),
+            None => Diagnostic::new(Verdict::Refuted, site.span, ""),
+        };
+        diagnostic.notes.retain(|note| !note.starts_with("goal:"));
+        diagnostic.message = if diagnostic.verdict == Verdict::GaveUp {
+            format!("{} needs `{claim}`, and {}", site.subject, diagnostic.message)
+        } else {
+            diagnostic.help = Some("if it is true, a fact is lacking: strengthen the invariant or the precondition, or `use` a lemma".into());
+            format!("{} needs `{claim}`, which does not hold, going by what is known here", site.subject)
+        };
+        diagnostic
+    }
+
+    /// The notes that show where a proof stands.
+    pub fn describe(
+        &self,
+        printer: &mut Printer,
+        site: &Site,
+        needed: Option<Term>,
+        held: &Held,
+    ) -> Vec<String> {
+        let shown = self.show_heap(printer, site, &held.chunks);
+        let mut notes =
+            Vec::from_iter(needed.map(|it| format!("heap needed: {}", self.show_heap(printer, site, &[it]))));
+        notes.push(format!("heap held:   {shown}"));
+        if !site.registers.is_empty() {
+            let registers =
+                site.registers.iter().map(|(name, value)| format!("{name} = {}", printer.show(*value)));
+            notes.push(format!("registers:   {}", registers.collect::<Vec<_>>().join(", ")));
+        }
+        let trail = self.trail.borrow();
+        if !trail.is_empty() {
+            let cases =
+                trail[trail.len().saturating_sub(CASES_LISTED)..].iter().map(|&case| printer.show(case));
+            notes.push(format!("when:        {}", cases.collect::<Vec<_>>().join(", ")));
+        }
+        notes
+    }
+
+    /// Without the frame, `emp`, and a stack of no bytes.
+    fn show_heap(&self, printer: &mut Printer, site: &Site, chunks: &[Term]) -> String {
+        let t = self.env;
+        let (mut pending, mut parts) = (Vec::from_iter(chunks.iter().rev().copied()), Vec::new());
+        while let Some(part) = pending.pop() {
+            let no_stack = memproof_logic::Build::as_app(&**t, part, "machine.stack_below")
+                .is_some_and(|[_, size]| size == t.int(0));
+            match t.shape(part) {
+                Shape::Star(p, q) => pending.extend([q, p]),
+                Shape::Emp => {}
+                _ if no_stack || Some(part) == site.frame => {}
+                _ => parts.push(part),
+            }
+        }
+        printer.show(parts.into_iter().rev().reduce(|rest, part| t.star(part, rest)).unwrap_or(t.emp()))
+    }
+}

@@ -1,0 +1,430 @@
+//! Reshaping the heap held so that a search can succeed, and choosing how.
+
+use memproof_auto::Effort;
+use memproof_kernel::{Node, Term};
+use memproof_logic::{Build, free_vars, type_of};
+
+use super::add::Next;
+use super::attempt::Attempt;
+use super::facts::Extent;
+use super::library::{Folding, Lemma, mentions_any};
+use super::search::{Obstacle, Search};
+use super::take::History;
+use super::{Assertions, Held, Need, Shape, Site};
+use crate::context::{Context, Proof, Unproved};
+use crate::sum::{Sum, at_most, below, equal, minus, plus};
+
+/// Guessed repairs on the way to one assertion.
+const MAX_GUESSES: usize = 6;
+/// How many predicates deep to look for a chunk that is wanted.
+const LOOK_AHEAD: usize = 4;
+
+#[derive(Clone)]
+pub enum Repair {
+    Cases(Term),
+    Constructor(Term),
+    Unfold(usize),
+    /// Cut a range out of a chunk, whose contents are forgotten.
+    Cut {
+        index: usize,
+        start: Term,
+        length: Term,
+        view: View,
+    },
+    DropEmpty(usize),
+    /// Learn that these pairs of chunks do not overlap.
+    Apart(Vec<(usize, usize)>),
+    Apply(Lemma),
+}
+
+/// What raw bytes are to be held as.
+#[derive(Clone, Copy)]
+pub enum View {
+    Block,
+    Word,
+    Bytes,
+    Array { count: Term },
+}
+
+/// How likely it is that unfolding a predicate brings up what is wanted.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Promise {
+    /// It holds something of the kind, at an address that it hides.
+    Hidden,
+    /// It holds something at an address that is worked out from the same variables.
+    Near,
+    Sure,
+}
+
+impl Context<'_> {
+    /// The next repair to try, and whether it is a guess.
+    pub fn choose_repair(
+        &self,
+        search: &Search,
+        held: &Held,
+        need: &Need,
+        history: &mut History,
+    ) -> Option<(Repair, bool)> {
+        let (t, stop) = (self.env, search.stop.as_ref()?);
+        let unused = || (0..held.chunks.len()).filter(|index| !stop.used.contains(index));
+        let may_guess = history.guesses < MAX_GUESSES;
+        if let Some((_, cut @ Repair::Cut { .. })) = &search.repair {
+            return Some((cut.clone(), false));
+        }
+        if let Obstacle::Leftover(_) = stop.obstacle {
+            let is_empty = |&index: &usize| {
+                self.extent(held.chunks[index])
+                    .is_some_and(|extent| self.holds(equal(t, extent.length, t.int(0))))
+            };
+            if let Some(index) = unused().find(is_empty) {
+                return Some((Repair::DropEmpty(index), false));
+            }
+            if let Some(index) = unused().find(|&index| self.may_vanish(held.chunks[index], 0)) {
+                return Some((Repair::Unfold(index), false));
+            }
+        }
+        let promises = |indices: &mut dyn Iterator<Item = usize>| {
+            let promise = |index: usize| {
+                let of = |&wanted: &Term| self.promise(held.chunks[index], self.key(wanted), Some(wanted));
+                Some((search.missed.iter().filter_map(of).max()?, index))
+            };
+            indices.filter_map(promise).max()
+        };
+        let best = promises(&mut unused());
+        if let Some((Promise::Sure, index)) = best {
+            return Some((Repair::Unfold(index), false));
+        }
+        let fits =
+            |lemma: &&Lemma| self.need_of(**lemma).is_some_and(|(need, ..)| self.is_at_hand(&need, held));
+        if history.applied < 2 * need.lemmas.len()
+            && let Some(&lemma) = need.lemmas.iter().find(fits)
+        {
+            history.applied += 1;
+            return Some((Repair::Apply(lemma), false));
+        }
+        if let Some((_, index)) = best {
+            return Some((Repair::Unfold(index), true)).filter(|_| may_guess);
+        }
+        if let Obstacle::Unproved(Unproved { claim, .. }) = stop.obstacle
+            && !std::mem::replace(&mut history.knows_apart, true)
+            && let Some(repair) = self.apart_for(held, claim)
+        {
+            return Some((repair, true));
+        }
+        if !may_guess {
+            return None;
+        }
+        if let Some((_, split)) = &search.repair {
+            return Some((split.clone(), true));
+        }
+        let index = match &stop.obstacle {
+            Obstacle::Unproved(unproved) => (0..held.chunks.len()).find(|&index| {
+                let chunk = held.chunks[index];
+                self.library.folding(t, chunk) == Some(Folding::Predicate)
+                    && mentions_any(t, chunk, &free_vars(t, unproved.claim))
+            }),
+            Obstacle::Leftover(_) => {
+                unused().find(|&index| self.library.folding(t, held.chunks[index]).is_some())
+            }
+            _ => None,
+        };
+        let index = index.or_else(|| Some(promises(&mut stop.used.iter().copied())?.1))?;
+        Some((Repair::Unfold(index), true))
+    }
+
+    /// Whether a predicate can only be in a case that holds no memory.
+    fn may_vanish(&self, assertion: Term, depth: usize) -> bool {
+        let t = self.env;
+        let is_ruled_out = |case| self.facts_of(case).into_iter().any(|fact| self.cannot_hold(fact));
+        let each =
+            |cases: &[Term]| cases.iter().all(|&case| self.may_vanish(case, depth) || is_ruled_out(case));
+        match t.shape(assertion) {
+            Shape::Emp | Shape::Pure(_) => true,
+            Shape::Star(p, q) => self.may_vanish(p, depth) && self.may_vanish(q, depth),
+            Shape::Some { ty, body } => self.may_vanish(self.applied(body, &[t.fresh(ty)]), depth),
+            Shape::Either(p, q) => each(&[p, q]),
+            Shape::If { condition, yes, no } => {
+                each(&[t.star(t.pure(condition), yes), t.star(t.pure(t.not(condition)), no)])
+            }
+            Shape::Case { subject, branches, .. } => {
+                let case = |(constructor, branch): (Term, &Term)| {
+                    let fields = self.fresh_arguments(constructor);
+                    let is_other = t.not(
+                        t.exists(&fields, t.eq(type_of(t, subject), subject, t.app(constructor, &fields))),
+                    );
+                    self.may_vanish(self.applied(*branch, &fields), depth) || self.holds(is_other)
+                };
+                self.constructors(type_of(t, subject)).into_iter().zip(&branches).all(case)
+            }
+            Shape::Anything => false,
+            Shape::Chunk => match self.library.unfold(t, assertion) {
+                Some((body, _)) => depth < 2 && self.may_vanish(body, depth + 1),
+                None => {
+                    self.extent(assertion).is_some_and(|extent| self.holds(equal(t, extent.length, t.int(0))))
+                }
+            },
+        }
+    }
+
+    /// The facts that stand at the top of an assertion.
+    fn facts_of(&self, assertion: Term) -> Vec<Term> {
+        match self.env.shape(assertion) {
+            Shape::Pure(fact) => vec![fact],
+            Shape::Star(p, q) => [self.facts_of(p), self.facts_of(q)].concat(),
+            Shape::Some { ty, body } => self.facts_of(self.applied(body, &[self.env.fresh(ty)])),
+            _ => Vec::new(),
+        }
+    }
+
+    pub fn fresh_arguments(&self, mut function: Term) -> Vec<Term> {
+        let (t, mut arguments) = (self.env, Vec::new());
+        while let Node::Pi(domain, _) = t.node(type_of(t, function)) {
+            arguments.push(t.fresh(domain));
+            function = t.app(function, &arguments[arguments.len() - 1..]);
+        }
+        arguments
+    }
+
+    /// Whether to unfold `chunk` to get at `address`, or at a chunk like `wanted`.
+    pub fn promise(&self, chunk: Term, address: Option<Term>, wanted: Option<Term>) -> Option<Promise> {
+        let t = self.env;
+        let (mut inside, mut hidden) = (Vec::new(), Vec::new());
+        self.look_inside(self.library.unfold(t, chunk)?.0, 1, &mut inside, &mut hidden);
+        let wants_bytes = wanted.is_none_or(|wanted| self.extent(wanted).is_some());
+        let judge = |part: Term| {
+            let extent = self.extent(part).filter(|_| wants_bytes);
+            let is_alike = wanted.is_some_and(|wanted| t.spine(wanted).0 == t.spine(part).0);
+            if extent.is_none() && !is_alike {
+                return None;
+            }
+            let (Some(key), Some(address)) = (extent.map(|it| it.start).or(self.key(part)), address) else {
+                return Some(Promise::Near);
+            };
+            if mentions_any(t, key, &hidden) {
+                return (self.library.folding(t, chunk) != Some(Folding::Recursive))
+                    .then_some(Promise::Hidden);
+            }
+            let is_inside = |extent: Extent| {
+                !mentions_any(t, extent.length, &hidden)
+                    && self.contains(extent, address, t.int(1), Effort::Quick)
+            };
+            if self.holds(equal(t, key, address)) || extent.is_some_and(is_inside) {
+                return Some(Promise::Sure);
+            }
+            let is_word = t.as_app::<2>(part, "machine.points_to").is_some();
+            let is_elsewhere = is_word && Sum::between(t, key, address).as_constant().is_some();
+            (!is_elsewhere && self.are_related(key, address)).then_some(Promise::Near)
+        };
+        inside.into_iter().filter_map(judge).max()
+    }
+
+    pub fn are_related(&self, a: Term, b: Term) -> bool {
+        mentions_any(self.env, a, &free_vars(self.env, b))
+    }
+
+    /// Collects the chunks of every case of an assertion, and the variables that it binds.
+    fn look_inside(&self, assertion: Term, depth: usize, chunks: &mut Vec<Term>, hidden: &mut Vec<Term>) {
+        let t = self.env;
+        let parts = match t.shape(assertion) {
+            Shape::Emp | Shape::Anything | Shape::Pure(_) => Vec::new(),
+            Shape::Star(p, q) | Shape::Either(p, q) | Shape::If { yes: p, no: q, .. } => vec![p, q],
+            Shape::Some { ty, body } => {
+                hidden.push(t.fresh(ty));
+                vec![self.applied(body, &hidden[hidden.len() - 1..])]
+            }
+            Shape::Case { subject, branches, .. } => {
+                let case = |(constructor, &branch): (Term, &Term)| {
+                    let fields = self.fresh_arguments(constructor);
+                    hidden.extend(&fields);
+                    self.applied(branch, &fields)
+                };
+                self.constructors(type_of(t, subject)).into_iter().zip(&branches).map(case).collect()
+            }
+            Shape::Chunk => {
+                chunks.push(assertion);
+                let cost = if self.library.folding(t, assertion) == Some(Folding::Recursive) { 2 } else { 1 };
+                if let Some((body, _)) =
+                    self.library.unfold(t, assertion).filter(|_| depth + cost <= LOOK_AHEAD)
+                {
+                    self.look_inside(body, depth + cost, chunks, hidden);
+                }
+                Vec::new()
+            }
+        };
+        parts.into_iter().for_each(|part| self.look_inside(part, depth, chunks, hidden));
+    }
+
+    pub fn contains(&self, extent: Extent, start: Term, length: Term, effort: Effort) -> bool {
+        let t = self.env;
+        let ends_within = at_most(t, plus(t, start, length), plus(t, extent.start, extent.length));
+        self.prove(t.and(at_most(t, extent.start, start), ends_within), effort).is_ok()
+    }
+
+    /// A cut that brings up `wanted`, or its beginning.
+    pub fn cut_for(&self, held: &Held, unused: &[usize], attempt: &Attempt, wanted: Term) -> Option<Repair> {
+        let t = self.env;
+        let (head, arguments) = t.as_call(wanted)?;
+        let &[start, second] = arguments.as_slice() else { return None };
+        let stated_length = || {
+            let length = t.call("list.len", &[t.int_type(), second]);
+            let mut sides = attempt.claims.iter().filter_map(|claim| t.as_app(claim.fact, "Eq"));
+            sides
+                .find_map(|[_, a, b]| [(a, b), (b, a)].into_iter().find(|pair| pair.0 == length))
+                .map(|pair| pair.1)
+        };
+        let (view, length) = match &*t.text(head) {
+            _ if attempt.is_open(t, start) => return None,
+            "machine.block" => (View::Block, Some(second)),
+            "machine.points_to" if attempt.is_open(t, second) => (View::Word, Some(self.word())),
+            "memory.bytes" if attempt.is_open(t, second) => (View::Bytes, stated_length()),
+            "memory.array" if attempt.is_open(t, second) => {
+                let count = stated_length().filter(|&count| !attempt.is_open(t, count))?;
+                (View::Array { count }, Some(t.call("Int.mul", &[self.word(), count])))
+            }
+            _ => return None,
+        };
+        let length = length.filter(|&length| !attempt.is_open(t, length));
+        let mut extents: Vec<_> =
+            unused.iter().filter_map(|&i| Some((i, self.extent(held.chunks[i])?))).collect();
+        extents.sort_by_key(|(_, extent)| !self.are_related(extent.start, start));
+        extents.into_iter().find_map(|(index, extent)| {
+            let remainder = minus(t, plus(t, extent.start, extent.length), start);
+            let is_inside = |length| self.contains(extent, start, length, Effort::Quick);
+            let length = match length {
+                Some(length) if is_inside(length) && self.holds(at_most(t, t.int(0), length)) => length,
+                Some(length) => {
+                    let starts_later = !Sum::between(t, extent.start, start).is_zero();
+                    let overhangs = matches!(view, View::Block) && starts_later && is_inside(t.int(1));
+                    (overhangs && self.holds(below(t, remainder, length))).then_some(remainder)?
+                }
+                None => is_inside(t.int(0)).then_some(remainder)?,
+            };
+            Some(Repair::Cut { index, start, length, view })
+        })
+    }
+
+    fn apart_for(&self, held: &Held, claim: Term) -> Option<Repair> {
+        let is_concerned = |&index: &usize| {
+            self.extent(held.chunks[index]).is_some_and(|extent| self.are_related(extent.start, claim))
+        };
+        let indices: Vec<_> = (0..held.chunks.len()).filter(is_concerned).collect();
+        let is_news = |&(a, b): &(usize, usize)| {
+            let [a, b] = [a, b].map(|index| self.extent(held.chunks[index]).map(|extent| extent.start));
+            a.zip(b).is_some_and(|(a, b)| Sum::between(self.env, a, b).as_constant().is_none())
+        };
+        let pairs =
+            indices.iter().flat_map(|&a| indices.iter().filter(move |&&b| b < a).map(move |&b| (a, b)));
+        Some(pairs.filter(is_news).collect::<Vec<_>>()).filter(|pairs| !pairs.is_empty()).map(Repair::Apart)
+    }
+
+    /// Proves `held |- goal` by way of a repair.
+    pub fn repair(&self, repair: Repair, held: Held, goal: Term, site: &Site, next: Next) -> Proof {
+        let t = self.env;
+        let conclusion = t.entails(held.term(t), goal);
+        let premise = |claim, wanted| {
+            let fail = |unproved| self.explain(site, wanted, &Obstacle::Unproved(unproved), &held);
+            self.prove(claim, Effort::Full).map_err(fail)
+        };
+        match repair {
+            Repair::Cases(claim) => self.by_cases(claim, conclusion, &mut || next(held.clone())),
+            Repair::Constructor(value) => {
+                self.by_constructor(value, &|_| conclusion, &[], &mut |_| next(held.clone()))
+            }
+            Repair::Apply(lemma) => self.apply(lemma, &[], held, goal, site, &mut |held, _| next(held)),
+            Repair::Apart(pairs) => self.learn_apart(&pairs, &held, goal, next),
+            Repair::Unfold(index) => {
+                let chunk = held.chunks[index];
+                let (body, equation) = self.library.unfold(t, chunk).expect("only predicates are unfolded");
+                let entailment =
+                    self.rewrite(chunk, body, equation, |any| t.entails(chunk, any), t.entails_itself(chunk));
+                self.trade(&held, index, (body, entailment), goal, next)
+            }
+            Repair::DropEmpty(index) => {
+                let (chunk, (Extent { start, length, .. }, covering)) =
+                    (held.chunks[index], self.as_block(held.chunks[index]));
+                let is_empty = premise(equal(t, length, t.int(0)), t.emp())?;
+                let vanishes = t.call("memory.block_to_emp", &[start, length, is_empty]);
+                let entailment = t.through([chunk, t.block(start, length), t.emp()], covering, vanishes);
+                self.trade(&held, index, (t.emp(), entailment), goal, next)
+            }
+            Repair::Cut { index, start, length, view } => {
+                let (chunk, (extent, covering)) = (held.chunks[index], self.as_block(held.chunks[index]));
+                let wanted = t.block(start, length);
+                let tidy = |size| if self.holds(equal(t, size, t.int(0))) { t.int(0) } else { size };
+                let front = tidy(minus(t, start, extent.start));
+                let (tail, end) = (minus(t, extent.length, front), plus(t, start, length));
+                let back = tidy(minus(t, tail, length));
+                let split = |[p, n, first, q, second]: [Term; 5]| -> Proof {
+                    let sum = |a, b| t.call("Int.add", &[a, b]);
+                    let adds_up = t.and(equal(t, q, sum(p, first)), equal(t, n, sum(first, second)));
+                    let claim =
+                        t.and(at_most(t, t.int(0), first), t.and(at_most(t, t.int(0), second), adds_up));
+                    Ok(t.call("memory.block_split", &[p, n, first, q, second, premise(claim, wanted)?]))
+                };
+                let viewing = match view {
+                    View::Block => t.entails_itself(wanted),
+                    View::Bytes => t.call("memory.block_to_bytes", &[start, length]),
+                    View::Word => {
+                        t.call("memory.block_to_word", &[start, premise(self.aligned(start), wanted)?])
+                    }
+                    View::Array { count } => {
+                        let claim = t.and(
+                            self.aligned(start),
+                            equal(t, length, t.call("Int.mul", &[self.word(), count])),
+                        );
+                        t.call("memory.block_to_array", &[start, length, count, premise(claim, wanted)?])
+                    }
+                };
+                let [_, viewed] =
+                    t.as_app(type_of(t, viewing), "separation.entails").expect("a view is an entailment");
+                let [whole, first, rest, last] =
+                    [(extent.start, extent.length), (extent.start, front), (start, tail), (end, back)]
+                        .map(|(start, length)| t.block(start, length));
+                let both = |p, q, r, s, pq, rs| t.call("separation.star_monotone", &[p, q, r, s, pq, rs]);
+                let (pieces, after) = (t.star(wanted, last), t.star(viewed, last));
+                let viewing = both(wanted, viewed, last, last, viewing, t.entails_itself(last));
+                let second_cut =
+                    t.through([rest, pieces, after], split([start, tail, length, end, back])?, viewing);
+                let second_cut = both(first, first, rest, after, t.entails_itself(first), second_cut);
+                let (first_cut, result) =
+                    (split([extent.start, extent.length, front, start, tail])?, t.star(first, after));
+                let cuts = t.through([whole, t.star(first, rest), result], first_cut, second_cut);
+                self.trade(
+                    &held,
+                    index,
+                    (result, t.through([chunk, whole, result], covering, cuts)),
+                    goal,
+                    next,
+                )
+            }
+        }
+    }
+
+    fn aligned(&self, address: Term) -> Term {
+        equal(self.env, self.env.call("Int.mod", &[address, self.word()]), self.env.int(0))
+    }
+
+    /// The extent of a chunk that has one, and a proof that the chunk entails that block.
+    fn as_block(&self, chunk: Term) -> (Extent, Term) {
+        let extent = self.extent(chunk).expect("only a chunk with an extent is taken for a block");
+        (extent, self.env.call("memory.covers_entails", &[chunk, extent.start, extent.length, extent.proof]))
+    }
+
+    /// In each pair the later chunk comes first.
+    fn learn_apart(&self, pairs: &[(usize, usize)], held: &Held, goal: Term, next: Next) -> Proof {
+        let t = self.env;
+        let Some((&(later, earlier), pairs)) = pairs.split_first() else { return next(held.clone()) };
+        let (c, d) = (held.chunks[later], held.chunks[earlier]);
+        let ((a, _), (b, _)) = (self.as_block(c), self.as_block(d));
+        let apart = t
+            .call("memory.blocks_are_apart", &[c, a.start, a.length, d, b.start, b.length, a.proof, b.proof]);
+        let [both, fact] =
+            t.as_app(type_of(t, apart), "separation.implies").expect("the lemma states a fact");
+        let (middle, first) = held.pick(t, later);
+        let (rest, second) = middle.pick(t, earlier);
+        let (before, rest) = (held.term(t), rest.term(t));
+        let taken = t.call("separation.take_star", &[before, c, middle.term(t), d, rest, first, second]);
+        let proof = self.supposing(fact, || self.learn_apart(pairs, held, goal, next))?;
+        Ok(t.call("separation.use_implied", &[before, both, rest, fact, goal, taken, apart, proof]))
+    }
+}
