@@ -10,6 +10,7 @@ pub fn install(env: &Env) -> Result<(), Error> {
     conditionals(env)?;
     quantifiers(env)?;
     order(env)?;
+    products(env)?;
     Connective::ALL.into_iter().try_for_each(|connective| connective.install(env))
 }
 
@@ -46,7 +47,21 @@ fn equality(t: &Env) -> Result<(), Error> {
 
     let apart = t.fresh(t.not(t.eq(from, a, b)));
     let proof = t.suppose(t.eq(from, b, a), |ba| on(apart, t.symm(from, b, a, ba)));
-    theorem(t, "logic.not_symm", &[from, a, b, apart], t.not(t.eq(from, b, a)), proof)
+    theorem(t, "logic.not_symm", &[from, a, b, apart], t.not(t.eq(from, b, a)), proof)?;
+
+    let d = t.var("d", from);
+    let [ca, db] = [t.eq(from, c, a), t.eq(from, d, b)].map(|claim| t.fresh(claim));
+    let proof = t.suppose(t.eq(from, c, d), |cd| {
+        let ad = t.trans(from, [a, c, d], t.symm(from, c, a, ca), cd);
+        on(apart, t.trans(from, [a, d, b], ad, db))
+    });
+    theorem(t, "logic.apart", &[from, a, b, c, d, apart, ca, db], t.not(t.eq(from, c, d)), proof)?;
+
+    let tag = t.var("tag", t.arrow(from, t.int_type()));
+    let less = t.fresh(t.call("Int.lt", &[on(tag, a), on(tag, b)]));
+    let same = t.congr_arg([from, t.int_type()], tag, a, b, ab);
+    let proof = t.assume(&[ab], t.linear(t.constant("False"), &[(1, less), (-1, same)]));
+    theorem(t, "logic.distinct", &[from, tag, a, b, less], t.not(t.eq(from, a, b)), proof)
 }
 
 fn propositions(t: &Env) -> Result<(), Error> {
@@ -163,4 +178,17 @@ fn order(t: &Env) -> Result<(), Error> {
         total(b, a, goal, t.suppose(le(b, a), clash), below)
     });
     theorem(t, "logic.not_equal", &[a, b, apart], goal, total(a, b, goal, when_le, above))
+}
+
+fn products(t: &Env) -> Result<(), Error> {
+    let int = t.int_type();
+    let [a, b, c, z] = ["a", "b", "c", "z"].map(|name| t.var(name, int));
+    let (times, minus) = (|x| t.call("Int.mul", &[a, x]), |x, y| t.call("Int.sub", &[x, y]));
+    let restored = t.call("Int.add", &[minus(b, c), c]);
+    let same = t.linear(t.eq(int, restored, b), &[]);
+    let same = t.congr_arg([int, int], t.lambda(&[z], times(z)), restored, b, same);
+    let same = t.cast(t.eq(int, times(restored), times(b)), same);
+    let claim = t.eq(int, times(minus(b, c)), minus(times(b), times(c)));
+    let proof = t.linear(claim, &[(1, same), (-1, t.call("Int.mul_add", &[a, minus(b, c), c]))]);
+    theorem(t, "logic.mul_sub", &[a, b, c], claim, proof)
 }
