@@ -3,22 +3,48 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use memproof_driver::Unit;
+use memproof_kernel::{Declaration, Env, Name};
+use memproof_machine::WordSize;
+
 use crate::check::{Input, fail};
+use crate::prove::{with_unit, word_size};
 
 #[derive(clap::Args)]
+#[command(mut_arg("package", |package| package.help("The package; or a FILE.cap, to export all that it proves")))]
 pub struct Arguments {
     #[command(flatten)]
     input: Input,
     /// The file to write. Coq asks that its name be an identifier, then `.v`
     #[arg(short, long, value_name = "OUT.v")]
     output: PathBuf,
+    /// For a source, the size of a word in bits [default: 64]
+    #[arg(long, value_name = "BITS", value_parser = word_size())]
+    word: Option<WordSize>,
 }
 
-pub fn run(Arguments { input, output }: &Arguments) -> ExitCode {
-    match input.with_proof(|proof| memproof_coq::export(proof.env(), proof.theorem())) {
-        Ok(Ok(text)) => memproof_files::write_whole(output, text)
-            .map_or_else(|error| fail(2, error), |()| ExitCode::SUCCESS),
-        Ok(Err(error)) => fail(1, format!("cannot export {}: {error}", input.package.display())),
-        Err(status) => status,
-    }
+pub fn run(arguments: &Arguments) -> ExitCode {
+    let write = |text| memproof_files::write_whole(&arguments.output, text).map_err(|error| fail(2, error));
+    text(arguments).and_then(write).err().unwrap_or(ExitCode::SUCCESS)
+}
+
+fn text(Arguments { input, word, .. }: &Arguments) -> Result<String, ExitCode> {
+    let path = &input.package;
+    let is_source = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("cap"));
+    let exported = match (is_source, &input.policy, word) {
+        (true, Some(_), _) => return Err(fail(2, "--policy is for a package, and this is a source")),
+        (false, _, Some(_)) => {
+            return Err(fail(2, "--word is for a source: a package has its own word size"));
+        }
+        (true, ..) => with_unit(path, word.unwrap_or(WordSize::Bits64), false, |env, _, unit| {
+            Ok(memproof_coq::export_all(env, &theorems(env, unit)))
+        }),
+        (false, ..) => input.with_proof(|proof| memproof_coq::export(proof.env(), proof.theorem())),
+    };
+    exported?.map_err(|error| fail(1, format!("cannot export {}: {error}", path.display())))
+}
+
+fn theorems(env: &Env, unit: &Unit) -> Vec<Name> {
+    let own = &env.declarations()[unit.declarations.clone()];
+    own.iter().filter(|held| matches!(held, Declaration::Theorem { .. })).map(Declaration::name).collect()
 }

@@ -29,8 +29,10 @@ enum Command {
     Run(run::Arguments),
     /// Check a package, then write it as an object file and C header, or as SPIM source
     Emit(emit::Arguments),
-    /// Write a package's theorem and proof as one file for Coq
+    /// Write a package's theorem and proof, or a source's lemmas, as one file for Coq
     Export(export::Arguments),
+    /// Compile a policy, for a host that embeds the checker
+    Policy(policy::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -40,5 +42,6 @@ fn main() -> ExitCode {
         Command::Run(arguments) => run::run(&arguments),
         Command::Emit(arguments) => emit::run(&arguments),
         Command::Export(arguments) => export::run(&arguments),
+        Command::Policy(arguments) => policy::run(&arguments),
     }
 }

@@ -1,17 +1,19 @@
 //! `memproof prove`
 
 use std::io::{self, IsTerminal, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 use std::{env, thread};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressDrawTarget};
-use memproof_driver::{Options, Session};
+use memproof_driver::{Options, Session, Unit};
 use memproof_files::write_whole;
 use memproof_kernel::{Env, with_big_stack};
 use memproof_machine::WordSize;
+
+use crate::check::fail;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -29,46 +31,56 @@ pub struct Arguments {
     fresh: bool,
 }
 
-fn word_size() -> impl TypedValueParser<Value = WordSize> {
+pub fn word_size() -> impl TypedValueParser<Value = WordSize> {
     PossibleValuesParser::new(["32", "64"])
         .map(|bits| if bits == "32" { WordSize::Bits32 } else { WordSize::Bits64 })
 }
 
 pub fn run(arguments: &Arguments) -> ExitCode {
-    with_big_stack(|| ExitCode::from(prove(arguments)))
+    let Arguments { ref file, ref output, word, fresh } = *arguments;
+    let outcome = with_unit(file, word, fresh, |_, session, unit| {
+        if let Some(output) = output {
+            let package =
+                session.package(unit).map_err(|why| fail(2, format!("{}: {why}", file.display())))?;
+            write_whole(output, package).map_err(|error| fail(2, error))?;
+        }
+        let counted = |count: usize, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
+        let proved = match (unit.code.own().len(), unit.lemmas) {
+            (0, lemmas) => counted(lemmas, "lemma"),
+            (routines, 0) => counted(routines, "routine"),
+            (routines, lemmas) => {
+                format!("{} and {}", counted(routines, "routine"), counted(lemmas, "lemma"))
+            }
+        };
+        writeln!(io::stdout(), "{}: proved {proved}, for {}-bit words", file.display(), word.bits()).ok();
+        Ok(())
+    });
+    outcome.err().unwrap_or(ExitCode::SUCCESS)
 }
 
-fn prove(arguments: &Arguments) -> u8 {
-    let Arguments { ref file, ref output, word, fresh } = *arguments;
-    let (env, spinner) = (Env::new(), delayed_spinner());
-    let mut session = Session::new(&env, Options { word, cache: memproof_files::cache_dir().ok(), fresh });
-    session.on_progress(|source, item| spinner.set_message(format!("proving {}: {item}", source.name)));
-    let unit = session.prove_file(file);
-    spinner.finish_and_clear();
+/// Proves a file, and runs `work` on the big stack where its terms live. On failure the reports have been printed.
+pub fn with_unit<T: Send>(
+    file: &Path,
+    word: WordSize,
+    fresh: bool,
+    work: impl FnOnce(&Env, &Session, &Unit) -> Result<T, ExitCode> + Send,
+) -> Result<T, ExitCode> {
+    with_big_stack(|| {
+        let (env, spinner) = (Env::new(), delayed_spinner());
+        let mut session =
+            Session::new(&env, Options { word, cache: memproof_files::cache_dir().ok(), fresh });
+        session.on_progress(|source, item| spinner.set_message(format!("proving {}: {item}", source.name)));
+        let unit = session.prove_file(file);
+        spinner.finish_and_clear();
 
-    // The status carries the result, so a closed stream is no failure.
-    let color = io::stderr().is_terminal() && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
-    for report in &session.reports {
-        writeln!(io::stderr(), "{}\n", report.render(color)).ok();
-    }
-    let Some(unit) = unit else { return session.status() };
-    if let Some(output) = output {
-        let package = session.package(&unit).map_err(|why| format!("{}: {why}", file.display()));
-        if let Err(error) =
-            package.and_then(|bytes| write_whole(output, bytes).map_err(|error| error.to_string()))
-        {
-            writeln!(io::stderr(), "error: {error}").ok();
-            return 2;
+        // The status carries the result, so a closed stream is no failure.
+        let color =
+            io::stderr().is_terminal() && env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+        for report in &session.reports {
+            writeln!(io::stderr(), "{}\n", report.render(color)).ok();
         }
-    }
-    let counted = |count: usize, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
-    let proved = match (unit.code.own().len(), unit.lemmas) {
-        (0, lemmas) => counted(lemmas, "lemma"),
-        (routines, 0) => counted(routines, "routine"),
-        (routines, lemmas) => format!("{} and {}", counted(routines, "routine"), counted(lemmas, "lemma")),
-    };
-    writeln!(io::stdout(), "{}: proved {proved}, for {}-bit words", file.display(), word.bits()).ok();
-    0
+        work(&env, &session, &*unit.ok_or(session.status())?)
+    })
 }
 
 /// Appears on a terminal once the work has taken a second.

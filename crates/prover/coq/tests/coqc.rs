@@ -56,18 +56,10 @@ theorem classical : Or (Eq Int (ite Int True 1 2) 1) (Not (Eq Int (ite Int True 
   excluded_middle (Eq Int (ite Int True 1 2) 1)
 ";
 
-/// Exports all of an environment's theorems as one, has `coqc` check the file, and gives it with the output.
+/// Exports all of an environment, has `coqc` check the file, and gives it with the output.
 fn confirm(env: &Env) -> (String, String) {
-    let (mut statement, mut proof) = (env.constant("True"), env.constant("True.intro"));
-    for declaration in env.declarations() {
-        if let Declaration::Theorem { name, statement: claim, .. } = declaration {
-            proof = env.call("And.intro", &[claim, statement, env.make(Node::Const(name)), proof]);
-            statement = env.call("And", &[claim, statement]);
-        }
-    }
-    let name = env.name("everything");
-    env.add(Declaration::Theorem { name, statement, proof }).unwrap();
-    let (text, folder) = (memproof_coq::export(env, name).unwrap(), tempfile::tempdir().unwrap());
+    let names: Vec<_> = env.declarations().iter().map(Declaration::name).collect();
+    let (text, folder) = (memproof_coq::export_all(env, &names).unwrap(), tempfile::tempdir().unwrap());
     std::fs::write(folder.path().join("proof.v"), &text).unwrap();
     let output =
         Command::new("timeout").args(["100", "coqc", "proof.v"]).current_dir(&folder).output().unwrap();

@@ -1,6 +1,7 @@
 //! Loads modules into one environment, each after its imports.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -39,6 +40,8 @@ pub struct Unit {
     pub interface: Rc<Interface>,
     pub imports: Vec<Rc<Unit>>,
     pub lemmas: usize,
+    /// Where its own declarations lie among those of the environment.
+    pub declarations: Range<usize>,
     pub code: Code,
     /// Of its source and that of all its imports.
     hash: u64,
@@ -141,6 +144,7 @@ impl<'e> Session<'e> {
         let imports = self.load_imports(source, &items);
         self.open.pop();
         let imports = imports?;
+        let first = self.env.declarations().len();
 
         // The modules that the separation-logic prover draws on are proved without it.
         let has_prover =
@@ -178,7 +182,16 @@ impl<'e> Session<'e> {
         }
         let interface = Rc::new(module.finish().map_err(|errors| self.report(source, errors)).ok()?);
         let hash = hash((imports_hash, &source.name, &source.text));
-        Some(Rc::new(Unit { source: source.clone(), interface, imports, lemmas, code: code.finish(), hash }))
+        let declarations = first..self.env.declarations().len();
+        Some(Rc::new(Unit {
+            source: source.clone(),
+            interface,
+            imports,
+            lemmas,
+            declarations,
+            code: code.finish(),
+            hash,
+        }))
     }
 
     /// Each import, and whether an item names it. All are tried, even after one has failed.
