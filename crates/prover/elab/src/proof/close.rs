@@ -22,9 +22,7 @@ impl Prover<'_, '_> {
             return known;
         }
         self.solver.push();
-        for &fact in &goal.facts {
-            self.solver.assume(t.var_type(fact), fact);
-        }
+        goal.inform(t, self.solver);
         let outcome = self.tactic(goal);
         self.solver.pop();
         outcome.unwrap_or_else(|mut failure| {

@@ -9,7 +9,7 @@ mod steps;
 use std::collections::VecDeque;
 
 use memproof_auto::Solver;
-use memproof_kernel::{Node, Term, Terms};
+use memproof_kernel::{Name, Node, Term, Terms};
 use memproof_logic::{Build, split_triggers};
 use memproof_syntax::ast::{Expr, Lemma, Step};
 use memproof_syntax::{Diagnostic, Result, Span};
@@ -60,9 +60,7 @@ pub fn forward(module: &Module, solver: &mut Solver, scope: &mut Scope, step: &S
     let mut prover = Prover::new(module, solver);
     let outcome = prover.forward(&mut goal, step);
     prover.verdict(outcome).map_err(|mut failures| failures.swap_remove(0))?;
-    for &hypothesis in &goal.facts {
-        solver.assume(module.env.var_type(hypothesis), hypothesis);
-    }
+    goal.inform(module.env, solver);
     *scope = goal.scope;
     let bindings = goal.frames.into_iter().filter_map(|frame| match frame {
         Frame::Bound(binding, _) => Some(binding),
@@ -125,6 +123,8 @@ struct Goal<'a> {
     scope: Scope,
     /// The hypothesis variables that the tactic may use.
     facts: Vec<Term>,
+    /// The equations of the definitions that were cited.
+    equations: Vec<Name>,
     /// The variables and hypotheses since the enclosing lemma or `have` began. Induction generalizes these.
     locals: Vec<Term>,
     /// Premises that were introduced as soon as they appeared, and that `suppose` has yet to name.
@@ -139,14 +139,14 @@ struct Goal<'a> {
 
 impl Goal<'_> {
     fn new(scope: Scope, claim: Term, span: Span) -> Self {
-        let (facts, locals, unnamed, frames, trail) = Default::default();
-        Self { claim, scope, facts, locals, unnamed, frames, own_name: None, span, trail }
+        let (facts, equations, locals, unnamed, frames, trail) = Default::default();
+        Self { claim, scope, facts, equations, locals, unnamed, frames, own_name: None, span, trail }
     }
 
     /// The start of a proof of another claim from the same facts.
     fn side_goal(&self, claim: Term, span: Span) -> Self {
-        let (facts, trail) = (self.facts.clone(), self.trail.clone());
-        Self { facts, trail, ..Self::new(self.scope.clone(), claim, span) }
+        let (facts, equations, trail) = (self.facts.clone(), self.equations.clone(), self.trail.clone());
+        Self { facts, equations, trail, ..Self::new(self.scope.clone(), claim, span) }
     }
 
     /// Moves the claim's outer `forall` or premise into the context. A variable enters the scope if named.
@@ -187,6 +187,11 @@ impl Goal<'_> {
         self.facts.push(hypothesis);
         self.locals.push(hypothesis);
         hypothesis
+    }
+
+    fn inform(&self, t: &Terms, solver: &mut Solver) {
+        self.equations.iter().for_each(|&equation| solver.unfold(equation));
+        self.facts.iter().for_each(|&fact| solver.assume(t.var_type(fact), fact));
     }
 
     fn forget(&mut self, hypothesis: Term) {

@@ -208,7 +208,9 @@ impl Prover<'_, '_> {
         let (mut binders, mut replaced, mut equations, mut proofs) = (vec![], vec![], vec![], vec![]);
         let mut claim = goal.claim;
         for (place, &subject) in target.subjects.iter().enumerate() {
-            if induction && is_var(t, subject) && !frozen(subject) && !binders.contains(&subject) {
+            // Facts from outside may speak of a variable that is not local, so `cases` keeps that one.
+            let replaceable = if induction { is_var(t, subject) } else { goal.locals.contains(&subject) };
+            if replaceable && !frozen(subject) && !binders.contains(&subject) {
                 replaced.push((subject, place));
                 binders.push(subject);
                 continue;
@@ -222,13 +224,10 @@ impl Prover<'_, '_> {
             equations.push(t.fresh(t.eq(ty, subject, index)));
             proofs.push(t.refl(ty, subject));
         }
-        let (mut vars, mut hypotheses) = (Vec::new(), Vec::new());
-        if induction {
-            vars =
-                goal.variables(self.module).filter(|&var| !frozen(var) && !binders.contains(&var)).collect();
-            hypotheses = goal.hypotheses_about(t, &[&binders[..], &vars].concat());
-            hypotheses.retain(|&hypothesis| Some(hypothesis) != target.fact);
-        }
+        let general = |&var: &Term| induction && !frozen(var) && !binders.contains(&var);
+        let vars: Vec<_> = goal.variables(self.module).filter(general).collect();
+        let mut hypotheses = goal.hypotheses_about(t, &[&binders[..], &vars].concat());
+        hypotheses.retain(|&hypothesis| Some(hypothesis) != target.fact);
         let function = t.lambda(&binders, t.forall(&[&vars[..], &equations, &hypotheses].concat(), claim));
         Motive { function, replaced, vars, hypotheses, equations: proofs }
     }
@@ -261,7 +260,7 @@ impl Prover<'_, '_> {
             }
             let values = t.spine(shape).1;
             inner.claim = real(shape);
-            self.reintroduce(&mut inner, &motive, &values, target.fact.filter(|_| induction));
+            self.reintroduce(&mut inner, &motive, &values, target.fact);
             for (var, name) in named {
                 inner.admit_local(self.module, var, name);
             }
@@ -271,7 +270,7 @@ impl Prover<'_, '_> {
             }
             let built =
                 t.app(t.make(Node::Const(case.constructor)), &[&target.parameters[..], &fields].concat());
-            if induction && target.fact.is_some() {
+            if target.fact.is_some() {
                 inner.add_fact(t, Fact { claim: type_of(t, built), proof: built });
             }
             let shown = || self.module.printer().in_scope(&inner.scope).show(built);

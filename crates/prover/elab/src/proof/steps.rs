@@ -6,7 +6,7 @@ use memproof_syntax::ast::{Expr, Ident, Param, Step, StepKind};
 use memproof_syntax::{Diagnostic, Result, Span};
 use rustc_hash::FxHashSet;
 
-use super::cite::{cite, named_definition};
+use super::cite::{cite, named_definition, path};
 use super::{Binding, Frame, Goal, Prover};
 use crate::Fact;
 use crate::walk::{open, visit};
@@ -60,15 +60,7 @@ impl Prover<'_, '_> {
                 }
             }
             StepKind::Obtain { vars, claim, proof } => self.obtain(goal, vars, claim, proof, step.span)?,
-            StepKind::Use(citations) => {
-                for citation in citations {
-                    for fact in cite(module, &goal.scope, citation)? {
-                        if !goal.facts.iter().any(|&known| t.var_type(known) == fact.claim) {
-                            goal.add_fact(t, fact);
-                        }
-                    }
-                }
-            }
+            StepKind::Use(citations) => citations.iter().try_for_each(|it| self.add_citation(goal, it))?,
             StepKind::Let(param, value) => {
                 let mut infer = module.infer(&goal.scope);
                 let (term, ty) = infer.define(param, value)?;
@@ -77,6 +69,21 @@ impl Prover<'_, '_> {
             _ => {
                 let message = "only `have`, `obtain`, `use` and `let` can stand here";
                 return Err(Diagnostic::invalid(step.span, message));
+            }
+        }
+        Ok(())
+    }
+
+    fn add_citation(&self, goal: &mut Goal, citation: &Expr) -> Result<()> {
+        let (module, t) = (self.module, self.module.env);
+        let is_global = path(citation).is_some_and(|path| goal.scope.citable(&path).is_none());
+        if is_global && let Ok(name) = named_definition(module, citation) {
+            goal.equations.extend(module.definition(name).iter().flat_map(|it| &it.equations));
+            return Ok(());
+        }
+        for fact in cite(module, &goal.scope, citation)? {
+            if !goal.facts.iter().any(|&known| t.var_type(known) == fact.claim) {
+                goal.add_fact(t, fact);
             }
         }
         Ok(())
@@ -190,7 +197,8 @@ impl Prover<'_, '_> {
                 changed = true;
             }
         }
-        if changed {
+        // A step after a split runs in every case, and need not apply to each.
+        if changed || !goal.trail.is_empty() {
             return Ok(());
         }
         let error = Diagnostic::invalid(name.span, "there is nothing to unfold in the goal or the facts");
