@@ -11,7 +11,7 @@ use memproof_kernel::Env;
 use memproof_machine::WordSize;
 use memproof_syntax::ast::{Import, Item};
 use memproof_syntax::code::RoutineKind;
-use memproof_syntax::{Diagnostic, Span, parse};
+use memproof_syntax::{Diagnostic, Span, Verdict, parse};
 use memproof_vcgen::{Code, link, prove_entailment};
 
 use crate::cache::{Entry, hash};
@@ -54,7 +54,7 @@ pub struct Session<'e> {
     options: Options,
     progress: Progress<'e>,
     finder: Finder,
-    /// `None` for a module that failed.
+    /// `None` for a module that nothing can import.
     loaded: HashMap<Identity, Option<Rc<Unit>>>,
     /// The modules whose imports are being loaded, outermost first.
     open: Vec<Rc<Source>>,
@@ -82,11 +82,11 @@ impl<'e> Session<'e> {
 
     pub fn prove_file(&mut self, path: &Path) -> Option<Rc<Unit>> {
         self.finder = Finder::for_root(path);
-        self.load_or_report(self.finder.file(path), None)
+        self.load_or_report(self.finder.file(path), None).filter(|_| self.reports.is_empty())
     }
 
     pub fn prove_bundled(&mut self, name: &str) -> Option<Rc<Unit>> {
-        self.load_or_report(self.finder.bundled(name), None)
+        self.load_or_report(self.finder.bundled(name), None).filter(|_| self.reports.is_empty())
     }
 
     /// The package of a proved file's procedures.
@@ -180,7 +180,11 @@ impl<'e> Session<'e> {
         if let Some((entry, proofs)) = cache.zip(module.worth_saving()) {
             entry.store(self.env, proofs);
         }
-        let interface = Rc::new(module.finish().map_err(|errors| self.report(source, errors)).ok()?);
+        let (interface, errors) = module.finish();
+        // What imports a user's file is tried despite its unproved goals. The prover cannot do without the theory.
+        let is_usable = errors.iter().all(|error| error.verdict != Verdict::Invalid && !source.is_bundled());
+        self.report(source, errors);
+        let interface = is_usable.then(|| Rc::new(interface))?;
         let hash = hash((imports_hash, &source.name, &source.text));
         let declarations = first..self.env.declarations().len();
         Some(Rc::new(Unit {

@@ -26,7 +26,7 @@ fn prove(path: &Path, cache: Option<&Path>) -> Run {
     with_big_stack(|| {
         let (env, cache) = (Env::new(), cache.map(Path::to_owned));
         let mut session = Session::new(&env, Options { word: WordSize::Bits64, cache, fresh: false });
-        session.prove_file(path);
+        assert_eq!(session.prove_file(path).is_some(), session.status() == 0);
         let declarations = env.declarations();
         Run {
             status: session.status(),
@@ -104,6 +104,19 @@ fn nothing_that_rests_on_a_failed_lemma_reaches_the_kernel() {
     assert_eq!((run.status, run.messages.matches("error").count()), (1, 1), "{}", run.messages);
     let declared = ["wrong", "follows", "apart"].map(|name| run.names.iter().any(|it| it == name));
     assert_eq!(declared, [false, false, true]);
+}
+
+#[test]
+fn a_failed_import_neither_hides_later_failures_nor_proves_anything() {
+    let folder = tempdir().unwrap();
+    let path = folder.path().join("file.cap");
+    fs::write(folder.path().join("import.cap"), "lemma wrong: false").unwrap();
+    for (more, errors) in [("", 1), ("lemma also_wrong: 3 == 4", 2)] {
+        fs::write(&path, format!("import \"import.cap\"\nlemma follows: 1 == 2 by wrong\n{more}")).unwrap();
+        let run = prove(&path, shared_cache());
+        assert_eq!((run.status, run.messages.matches("error").count()), (1, errors), "{}", run.messages);
+        assert!(!run.names.iter().any(|name| name == "follows"));
+    }
 }
 
 #[test]

@@ -41,14 +41,11 @@ pub struct Module<'e> {
     pub settings: Settings,
     pub(crate) own: Interface,
     pub(crate) named_imports: Vec<String>,
-    /// The span of the name of the lemma that is being proved.
-    pub(crate) present: Option<Span>,
+    /// Where the name of the item that is being added starts.
+    pub(crate) present: Option<u32>,
     /// Built only when a proof must be searched for, with how many lessons it has learnt.
     knowledge: RefCell<(Knowledge, usize)>,
     depths: RefCell<FxHashMap<Term, u32>>,
-    /// A hypothesis for each theorem that failed or rests on one that did. None enters the kernel.
-    unproved: Vec<Term>,
-    pub(crate) unproved_rules: Vec<Fact>,
     offered: FxHashMap<Name, Saved>,
     saved: Vec<Saved>,
     searches: usize,
@@ -72,8 +69,6 @@ impl<'e> Module<'e> {
             present: None,
             knowledge: RefCell::default(),
             depths: RefCell::default(),
-            unproved: Vec::new(),
-            unproved_rules: Vec::new(),
             offered: FxHashMap::default(),
             saved: Vec::new(),
             searches: 0,
@@ -108,18 +103,21 @@ impl<'e> Module<'e> {
         self.diagnostics.push(diagnostic);
     }
 
-    /// Fails if anything was reported.
-    pub fn finish(mut self) -> std::result::Result<Interface, Vec<Diagnostic>> {
-        if self.diagnostics.is_empty() {
-            return Ok(self.own);
-        }
+    /// What it defines, and what was wrong with it. A module is proved only if neither it nor any import has
+    /// a diagnostic: what follows from an earlier failure is not reported again.
+    pub fn finish(mut self) -> (Interface, Vec<Diagnostic>) {
         let unfinished = self.diagnostics.len() >= MAX_ERRORS;
         self.diagnostics.truncate(MAX_ERRORS);
+        let is_explained = self.diagnostics.iter().any(|diagnostic| !diagnostic.message.is_empty())
+            || self.own.imports.iter().any(|import| !import.unproved.is_empty());
+        if let Some(first) = self.diagnostics.first_mut().filter(|_| !is_explained) {
+            first.message = "this uses something that is in error".into();
+        }
         self.diagnostics.retain(|diagnostic| !diagnostic.message.is_empty());
         if let Some(last) = self.diagnostics.last_mut().filter(|_| unfinished) {
             last.notes.push(format!("the rest of the file was not read, after {MAX_ERRORS} errors"));
         }
-        Err(self.diagnostics)
+        (self.own, self.diagnostics)
     }
 
     pub fn infer(&self, scope: &Scope) -> Infer<'_> {
@@ -164,7 +162,7 @@ impl<'e> Module<'e> {
     pub fn with_solver<T>(&self, work: impl FnOnce(&mut Solver) -> T) -> T {
         let knowledge = self.knowledge();
         let mut solver = Solver::new(self.env, &knowledge);
-        for rule in &self.unproved_rules {
+        for rule in self.interfaces().flat_map(|interface| &interface.unproved_rules) {
             solver.assume(rule.claim, rule.proof);
         }
         work(&mut solver)
@@ -227,12 +225,14 @@ impl<'e> Module<'e> {
 
     /// Takes a name among the values. It stays in error until it is given a meaning.
     pub(crate) fn reserve_value(&mut self, name: &Ident) -> Result<()> {
+        self.present.get_or_insert(name.span.start);
         self.check_unused(name, |interface| interface.values.get(&name.text).map(|entry| entry.span))?;
         self.own.values.insert(name.text.clone(), Entry { span: name.span, meaning: None });
         Ok(())
     }
 
     pub(crate) fn reserve_type(&mut self, name: &Ident) -> Result<()> {
+        self.present.get_or_insert(name.span.start);
         self.check_unused(name, |interface| interface.types.get(&name.text).map(|entry| entry.span))?;
         self.own.types.insert(name.text.clone(), Entry { span: name.span, meaning: None });
         Ok(())
@@ -289,7 +289,8 @@ impl<'e> Module<'e> {
         let outcome = match offered.filter(|saved| t.add(theorem(saved.proof)).is_ok()) {
             Some(saved) => Ok(saved.proof),
             None => search(self).and_then(|proof| {
-                if !self.unproved.is_empty() && mentions(t, proof, &self.unproved) {
+                let unproved = Vec::from_iter(self.interfaces().flat_map(|it| it.unproved.iter().copied()));
+                if !unproved.is_empty() && mentions(t, proof, &unproved) {
                     return Err(Vec::new());
                 }
                 self.declare(theorem(proof), span).map_err(|error| vec![error])?;
@@ -305,7 +306,7 @@ impl<'e> Module<'e> {
             Err(diagnostics) => {
                 self.diagnostics.extend(diagnostics);
                 let hypothesis = t.fresh(statement);
-                self.unproved.push(hypothesis);
+                self.own.unproved.push(hypothesis);
                 Fact::assumed(t, hypothesis)
             }
         }

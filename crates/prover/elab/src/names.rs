@@ -24,6 +24,10 @@ pub struct Interface {
     /// Aliases of function types, which are printed by name.
     pub(crate) aliases: FxHashMap<Term, String>,
     pub(crate) lessons: Vec<memproof_auto::Fact>,
+    /// A hypothesis for each theorem that failed or rests on one that did. None enters the kernel.
+    pub(crate) unproved: Vec<Term>,
+    /// The `auto` lemmas among them.
+    pub(crate) unproved_rules: Vec<Fact>,
     pub(crate) lemmas: Vec<(Fact, bool)>,
 }
 
@@ -143,6 +147,15 @@ impl Module<'_> {
             [first, second, ..] if first.0 == second.0 => {
                 let help = format!("write `{}.{name}` or `{}.{name}`", first.1.name, second.1.name);
                 Err(Diagnostic::invalid(span, format!("`{name}` is ambiguous")).help(help))
+            }
+            [(0, _, Entry { span: place, meaning: None }), ..]
+                if self.present.is_some_and(|it| it <= place.start) =>
+            {
+                let error = Diagnostic::invalid(
+                    span,
+                    format!("`{name}` cannot be used in its own definition or proof"),
+                );
+                Err(error.help("a `def` may be recursive, and a lemma may be cited in its own `induction`"))
             }
             [(_, _, entry), ..] => entry.meaning.map(Some).ok_or_else(|| follow_on(span)),
         }

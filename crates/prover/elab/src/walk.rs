@@ -57,11 +57,8 @@ impl Rewriter<'_> {
 
 /// Replaces variables, all at once.
 pub fn substitute(t: &Terms, term: Term, pairs: &[(Term, Term)]) -> Term {
-    rewrite(t, term, |_, term| match t.node(term) {
-        _ if !t.has_vars(term) => Some(term),
-        Node::Var(..) => pairs.iter().find(|pair| pair.0 == term).map(|pair| pair.1),
-        _ => None,
-    })
+    let (vars, values): (Vec<_>, Vec<_>) = pairs.iter().copied().unzip();
+    memproof_logic::substitute(t, term, &vars, &values)
 }
 
 /// Calls `enter` on each subterm that is not yet in `seen`, and descends where it returns true.

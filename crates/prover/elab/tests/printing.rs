@@ -33,7 +33,9 @@ fn expressions_survive_elaboration() {
         for (name, text) in [("machine", include_str!("../../../../theory/machine.cap")), ("list", list)] {
             let mut module = Module::new(&env, settings, name, true);
             add(&mut module, text);
-            user.import(&Rc::new(module.finish().unwrap()), false);
+            let (interface, errors) = module.finish();
+            assert_eq!(errors, []);
+            user.import(&Rc::new(interface), false);
         }
         add(&mut user, "data Place = Place(row: Int)  def abs = 0");
         for &text in EXPRESSIONS {

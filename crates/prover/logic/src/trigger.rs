@@ -1,16 +1,14 @@
 //! The marker by which an author says when a quantifier is to be instantiated. It unfolds to its body.
 
-use memproof_kernel::{Env, Term, Terms};
+use memproof_kernel::{Term, Terms};
 
-use crate::{Build, type_of};
+use crate::Build;
 
-/// Marks `body`, directly under its quantifiers, to be instantiated wherever all of `patterns` occur.
-/// Marking it again adds an alternative.
-pub fn with_trigger(env: &Env, patterns: &[Term], body: Term) -> Term {
-    let list = patterns.iter().rev().fold(env.constant("True"), |rest, &pattern| {
-        env.call("logic.pattern", &[type_of(env, pattern), pattern, rest])
-    });
-    env.call("logic.trigger", &[list, body])
+/// Marks `body`, directly under its quantifiers, to be instantiated wherever all of `patterns` occur. Each
+/// comes with its type. Marking it again adds an alternative.
+pub fn with_trigger(t: &Terms, patterns: &[(Term, Term)], body: Term) -> Term {
+    let link = |rest, &(pattern, ty): &(Term, Term)| t.call("logic.pattern", &[ty, pattern, rest]);
+    t.call("logic.trigger", &[patterns.iter().rev().fold(t.constant("True"), link), body])
 }
 
 /// The triggers that mark `term`, and what they mark.

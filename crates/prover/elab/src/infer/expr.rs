@@ -235,17 +235,12 @@ impl<'m> Infer<'m> {
         }
     }
 
-    /// Builds what `with_trigger` does, from types that may not be known yet.
     fn triggered(&mut self, triggers: &[Vec<Expr>], body: &Expr) -> Result<Typed> {
         let t = self.module.env;
         let mut body = self.check(body, t.prop())?;
         for trigger in triggers.iter().rev() {
-            let mut list = t.constant("True");
-            for pattern in trigger.iter().rev() {
-                let (term, ty) = self.expr(pattern)?;
-                list = t.call("logic.pattern", &[ty, term, list]);
-            }
-            body = t.call("logic.trigger", &[list, body]);
+            let patterns: Vec<_> = trigger.iter().map(|pattern| self.expr(pattern)).collect::<Result<_>>()?;
+            body = memproof_logic::with_trigger(t, &patterns, body);
         }
         Ok((body, t.prop()))
     }

@@ -29,6 +29,7 @@ impl Module<'_> {
             Item::Lemma(lemma) => self.add_lemma(lemma),
             _ => Ok(()),
         };
+        self.present = None;
         if let Err(diagnostic) = outcome {
             self.report(diagnostic);
         }
@@ -74,14 +75,12 @@ impl Module<'_> {
         let vars = [infer.scope.type_vars(), infer.finish_all(&params)].concat();
         let statement = t.forall(&vars, infer.finish(claim));
         let name = self.kernel_name(&lemma.name.text);
-        self.present = Some(lemma.name.span);
         let fact =
             self.theorem(name, statement, lemma.span, |module| proof::lemma(module, lemma, statement, &vars));
-        self.present = None;
         self.set_value(&lemma.name, Value::Lemma(fact));
         self.own.lemmas.push((fact, lemma.auto));
         match lemma.auto {
-            true if is_var(t, fact.proof) => self.unproved_rules.push(fact),
+            true if is_var(t, fact.proof) => self.own.unproved_rules.push(fact),
             true => self.own.lessons.push(memproof_auto::Fact::Rule(name)),
             false => {}
         }

@@ -52,10 +52,6 @@ fn sources(module: &Module, scope: &Scope, head: &Expr, applied: bool) -> Result
     if let Some(facts) = scope.citable(&path) {
         return Ok(facts.to_vec());
     }
-    if module.own.values.get(&path).is_some_and(|entry| module.present == Some(entry.span)) {
-        let error = Diagnostic::invalid(head.span, format!("`{path}` cannot be cited in its own proof"));
-        return Err(error.help("after `induction`, its name means the induction hypothesis"));
-    }
     let names = match module.find_value(&path, head.span)? {
         Some(Value::Lemma(fact)) => return Ok(vec![fact.into()]),
         Some(Value::Constant(name)) => match module.role(name) {
