@@ -11,7 +11,7 @@ use crate::statement::{premises, statement};
 use crate::{Export, ExportKind, HostCall, Package, Policy, Refusal, Result, model};
 
 /// The host's name for the theorem that it states.
-const THEOREM: &str = "package.theorem";
+const THEOREM: &str = "host.theorem";
 
 /// The kernel steps that a package and policy of this many bytes may take, so that a small file is never slow.
 pub fn step_budget(bytes: usize) -> u64 {

@@ -130,8 +130,8 @@ fn the_model_may_be_repeated_and_not_redefined() {
     let forged = prepend(|env| parse_declarations(env, "def machine.safe : Prop := True").unwrap().remove(0));
     refused("the name `machine.safe` is taken", check(&forged, None));
     let preempted =
-        prepend(|env| parse_declarations(env, "def package.theorem : Int := 0").unwrap().remove(0));
-    refused("the name `package.theorem` is taken", check(&preempted, None));
+        prepend(|env| parse_declarations(env, "def host.theorem : Int := 0").unwrap().remove(0));
+    refused("the name `host.theorem` is taken", check(&preempted, None));
 }
 
 #[test]
