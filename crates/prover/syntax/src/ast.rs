@@ -103,7 +103,7 @@ pub enum Comparison {
     In,
 }
 
-/// A variable, `_`, or a constructor with its fields. `[]` and `::` are `list.Nil` and `list.Cons`.
+/// A variable, `_`, a number in decimal, or a constructor with its fields. `[]` and `::` are `list.Nil` and `list.Cons`.
 #[derive(Clone, Debug)]
 pub struct Pattern {
     pub head: Ident,

@@ -176,14 +176,17 @@ impl Parser<'_> {
     }
 
     pub(crate) fn arms(&mut self) -> Result<Vec<(Pattern, Expr)>> {
-        let mut arms = Vec::new();
-        while arms.is_empty() || self.at("|") {
-            self.expect("|")?;
-            let pattern = self.pattern()?;
-            self.expect("=>")?;
-            arms.push((pattern, self.expr()?));
-        }
-        Ok(arms)
+        self.nested(|p| {
+            let mut arms = Vec::new();
+            while arms.is_empty() || p.at("|") {
+                p.deepen()?;
+                p.expect("|")?;
+                let pattern = p.pattern()?;
+                p.expect("=>")?;
+                arms.push((pattern, p.expr()?));
+            }
+            Ok(arms)
+        })
     }
 
     /// An expression, and then `close`.

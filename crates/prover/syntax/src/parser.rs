@@ -231,6 +231,10 @@ impl<'s> Parser<'s> {
             Ok(elements.into_iter().rev().fold(pattern("list.Nil", Vec::new(), span), cons))
         } else if self.at("true") || self.at("false") {
             Ok(pattern(self.advance().text, Vec::new(), start))
+        } else if let TokenKind::Number(value) = self.ahead(usize::from(self.at("-"))).kind.clone() {
+            let value = if self.eat("-") { -value } else { value };
+            self.advance();
+            Ok(pattern(&value.to_string(), Vec::new(), self.since(start)))
         } else if self.at_name() {
             let head = self.path()?;
             let fields = if self.eat("(") { self.until(")", Self::pattern)? } else { Vec::new() };

@@ -64,6 +64,7 @@ fn every_kind_of_nesting_is_limited() {
             ("def f = ", "[{"),
             ("def f = match x | ", "a :: "),
             ("def f = match x | [", "a, "),
+            ("def f(x) = ", "| 1 => 1 "),
             ("type T = ", "Int -> "),
             ("type T = ", "List ("),
             ("data T = ", "A | "),

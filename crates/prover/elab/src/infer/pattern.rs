@@ -4,6 +4,7 @@ use memproof_kernel::{Name, Node, Term};
 use memproof_logic::Build;
 use memproof_syntax::ast::{Expr, Ident, Pattern};
 use memproof_syntax::{Diagnostic, Result, Span};
+use num_bigint::BigInt;
 
 use super::{Infer, Typed, check_distinct, count};
 use crate::Module;
@@ -15,6 +16,7 @@ use crate::walk::{domains, specialize, substitute};
 enum Shape {
     /// With the variable that it binds.
     Any(Option<Term>),
+    Number(Term),
     /// The constructor's place in its type, and its fields.
     Constructor(usize, Vec<Shape>),
 }
@@ -52,7 +54,7 @@ impl Module<'_> {
 pub(crate) fn is_variable(pattern: &Pattern) -> bool {
     let text = &pattern.head.text;
     pattern.fields.is_empty()
-        && !text.starts_with(|first: char| first.is_ascii_uppercase())
+        && text.starts_with(|first: char| first.is_ascii_lowercase() || first == '_')
         && !text.contains('.')
         && !matches!(&**text, "true" | "false")
 }
@@ -97,6 +99,9 @@ impl Infer<'_> {
             names.push(&pattern.head);
             return Ok(Shape::Any((name != "_").then(|| self.declare_typed(name, ty))));
         }
+        if let Ok(value) = pattern.head.text.parse::<BigInt>() {
+            return self.unify(t.int_type(), ty, pattern.span).map(|()| Shape::Number(t.int(value)));
+        }
         let (name, _, place) = self.module.constructor(&pattern.head)?;
         let (fields, result) = domains(t, self.instance(t.make(Node::Const(name))).1);
         self.unify(result, ty, pattern.span)?;
@@ -118,8 +123,7 @@ impl Infer<'_> {
             return Err(Diagnostic::invalid(arms.span, message));
         }
         let first = &rows[0];
-        let Some(column) = first.shapes.iter().position(|shape| matches!(shape, Shape::Constructor(..)))
-        else {
+        let Some(column) = first.shapes.iter().position(|shape| !matches!(shape, Shape::Any(_))) else {
             let mut bound = first.bound.clone();
             for (shape, subject) in first.shapes.iter().zip(subjects) {
                 if let Shape::Any(Some(var)) = shape {
@@ -130,6 +134,20 @@ impl Infer<'_> {
             return Ok(substitute(t, arms.bodies[first.arm], &bound));
         };
         let (subject, ty) = subjects[column];
+        if let Shape::Number(value) = first.shapes[column] {
+            let mut branch = |equal| {
+                let rows: Vec<_> = rows.iter().filter_map(|row| row.test(column, value, equal)).collect();
+                if rows.is_empty() {
+                    return Err(Diagnostic::invalid(
+                        arms.span,
+                        "this match has no arm for the other integers",
+                    ));
+                }
+                self.decide(subjects, rows, arms)
+            };
+            let (yes, no) = (branch(true)?, branch(false)?);
+            return Ok(t.call("ite", &[arms.ty, t.eq(ty, subject, value), yes, no]));
+        }
         let (data, types) = self.as_data(ty).expect("a constructor pattern fixed this type");
         let mut term = t.call(&format!("{}.case", t.text(data.name)), &types);
         term = t.app(term, &[arms.ty, subject]);
@@ -158,11 +176,23 @@ impl Infer<'_> {
 }
 
 impl Row {
+    /// This row, if it can match once it is known whether the subject is `value`.
+    fn test(&self, column: usize, value: Term, equal: bool) -> Option<Row> {
+        let mut row = self.clone();
+        match self.shapes[column] {
+            Shape::Number(found) if (found == value) != equal => return None,
+            Shape::Number(_) if equal => row.shapes[column] = Shape::Any(None),
+            _ => {}
+        }
+        Some(row)
+    }
+
     /// This row, if it can match when `subject` has the constructor at `place`.
     fn narrow(&self, column: usize, subject: Term, place: usize, fields: usize) -> Option<Row> {
         let mut row = self.clone();
         let inner = match &self.shapes[column] {
             Shape::Constructor(found, inner) => (*found == place).then(|| inner.clone())?,
+            Shape::Number(_) => return None,
             Shape::Any(var) => {
                 row.bound.extend(var.map(|var| (var, subject)));
                 vec![Shape::Any(None); fields]

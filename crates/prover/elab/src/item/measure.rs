@@ -16,7 +16,8 @@ use crate::proof::explain;
 use crate::walk::{domains, is_var, join_right, mentions, open, specialize, substitute, var_types, visit};
 
 impl Module<'_> {
-    /// The first parameter that a recursive call lessens by a subtraction or a division.
+    /// The first parameter that a recursive call lessens by a subtraction or a division; or else the length of
+    /// the list that the body matches on.
     pub(super) fn evident_measure(&self, function: &Function) -> Option<Term> {
         let (t, mut lessened) = (self.env, Vec::new());
         visit(t, function.body, &mut FxHashSet::default(), |term| {
@@ -28,7 +29,11 @@ impl Module<'_> {
             }
             true
         });
-        function.params.iter().copied().find(|param| lessened.contains(param))
+        function.params.iter().copied().find(|param| lessened.contains(param)).or_else(|| {
+            let [element, _, list, _, _] = t.as_app(function.body, "list.List.case")?;
+            let len = self.notation("list.len", function.span).ok()?;
+            function.params.contains(&list).then(|| t.app(len, &[element, list]))
+        })
     }
 
     /// Declares the function and its equation `unfolding`.
