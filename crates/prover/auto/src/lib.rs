@@ -18,6 +18,7 @@ mod render;
 mod search;
 mod solver;
 mod syntax;
+mod trace;
 
 use memproof_kernel::Term;
 use num_bigint::BigInt;
@@ -36,6 +37,7 @@ pub enum Effort {
 pub enum Failure {
     /// Nothing was left to try in a case where the goal is false. These are its integers, nearest the goal first.
     Refuted { values: Vec<(Term, BigInt)> },
-    /// A budget ran out.
-    GaveUp { why: String },
+    /// A budget ran out. The culprit is the lemma, as a constant, or the hypothesis that was instantiated
+    /// most often, with how often.
+    GaveUp { why: String, culprit: Option<(Term, u64)> },
 }

@@ -16,6 +16,7 @@ use crate::quantifier::{Held, Index, Pending, Quantifier, Role};
 use crate::render::Binder;
 use crate::search::{Focus, Search, Split, Stop};
 use crate::syntax::{Formula, Syntax};
+use crate::trace::trace;
 use crate::{Effort, Failure, Knowledge};
 
 /// Cheap work, done before the simplex and any matching.
@@ -61,8 +62,8 @@ pub(crate) struct Mark {
     pub nodes: usize,
     pub splits: usize,
     pub pending: usize,
-    pub next_pending: usize,
-    pub operations: usize,
+    pub next_pending: [usize; 2],
+ pub operations: usize,
 }
 
 struct Scope {
@@ -97,7 +98,8 @@ pub struct Solver<'a> {
     /// Nodes to unfold and to match.
     pub(crate) unmatched: VecDeque<NodeId>,
     pub(crate) pending: Vec<Pending>,
-    pub(crate) next_pending: usize,
+    /// How far the unfoldings among them have been looked at, and how far the instances.
+ pub(crate) next_pending: [usize; 2],
     pub(crate) splits: Vec<Split>,
     /// Relevant operations that would be linear if an operand were known.
     pub(crate) operations: Vec<NodeId>,
@@ -144,7 +146,7 @@ impl<'a> Solver<'a> {
             undecided: Vec::new(),
             unmatched: VecDeque::new(),
             pending: Vec::new(),
-            next_pending: 0,
+            next_pending: [0; 2],
             splits: Vec::new(),
             operations: Vec::new(),
             seen: FxHashMap::default(),
@@ -238,8 +240,11 @@ impl<'a> Solver<'a> {
     }
 
     fn prove_under(&mut self, hypotheses: &[Term], goal: Term, effort: Effort) -> Result<Term, Failure> {
+        let before = self.steps();
         self.push();
+        let settled = self.steps();
         let outcome = self.attempt(hypotheses, goal, effort);
+        trace!(1, "{effort:?} {} in {}+{} steps, {}: {}", if outcome.is_ok() { "proved" } else { "failed" }, settled - before, self.steps() - settled, self.search.summary(), self.env.show(goal));
         self.pop();
         match outcome {
             Ok(proof) => Ok(proof),

@@ -8,6 +8,7 @@
 
 mod branch;
 mod bridge;
+mod mask;
 mod operations;
 mod poly;
 mod simplex;

@@ -3,6 +3,7 @@
 use memproof_kernel::Term;
 use memproof_logic::Build;
 
+use super::mask::Division;
 use crate::Solver;
 use crate::graph::{NodeId, Watch};
 use crate::number::{MINUS_ONE, Num, ONE, ZERO};
@@ -10,30 +11,24 @@ use crate::proof::Proof;
 use crate::syntax::Operation;
 
 const MAX_UNROLLED_SHIFT: i128 = 128;
+const MAX_MASK_BITS: u64 = 128;
 
 impl Solver<'_> {
-    fn obvious(&self, comparison: Term) -> Proof {
+    pub(super) fn obvious(&self, comparison: Term) -> Proof {
         Proof::linear(comparison, ONE, Vec::new())
     }
 
     /// States what defines a quotient and a remainder, as soon as either is met with a literal divisor.
     pub(crate) fn define_division(&mut self, a: Term, b: Term) {
-        let syntax = self.syntax.clone();
-        let [quotient, remainder] = [Operation::Div, Operation::Mod].map(|each| syntax.compute(each, a, b));
-        if !self.first_time(quotient, &[]) {
+        if !self.first_time(self.syntax.compute(Operation::Div, a, b), &[]) {
             return;
         }
-        let zero = syntax.number(&ZERO);
-        let positive = self.obvious(syntax.less(zero, b));
-        let total = syntax.compute(Operation::Add, syntax.compute(Operation::Mul, b, quotient), remainder);
-        self.assert_equal_integers(a, total, self.lemma("Int.div_mod", &[a, b], [positive.clone()]));
-
-        let halves = [syntax.at_most(zero, remainder), syntax.less(remainder, b)];
-        let bounds = self.lemma("Int.mod_bounds", &[a, b], [positive]);
+        let Division { quotient, remainder, equation, bounds } = self.division(a, b);
+        let multiple = self.syntax.compute(Operation::Mul, b, quotient);
+        self.assert_equal_integers(a, self.syntax.compute(Operation::Add, multiple, remainder), equation);
         let polys = [self.poly(remainder), self.difference(remainder, b).shifted(&MINUS_ONE)];
-        for (poly, half) in polys.into_iter().zip(["logic.and_left", "logic.and_right"]) {
-            let outcome =
-                self.arithmetic.assert_nonnegative(poly, self.lemma(half, &halves, [bounds.clone()]));
+        for (poly, bound) in polys.into_iter().zip(bounds) {
+            let outcome = self.arithmetic.assert_nonnegative(poly, bound);
             self.report(outcome);
         }
     }
@@ -53,7 +48,7 @@ impl Solver<'_> {
                 self.cite("Int.mod_bounds", &[a, b], generation);
             }
             (Operation::Mul, _) => self.describe_product(node, a, b),
-            (Operation::And, Some(mask)) if !mask.is_negative() => self.unroll_mask(node, a, &mask),
+            (Operation::And, Some(mask)) if !mask.is_negative() && mask.bits() <= MAX_MASK_BITS => return self.expand_mask(node, a, &mask),
             _ => {}
         }
         self.operations.push(node);
@@ -109,14 +104,8 @@ impl Solver<'_> {
         self.rewrite(node, syntax.normalize(multiple), proof, self.graph[node].generation);
     }
 
-    /// Takes the lowest bit off a mask.
-    fn unroll_mask(&mut self, node: NodeId, a: Term, mask: &Num) {
-        let generation = self.graph[node].generation;
-        match mask.is_zero() {
-            true => self.cite("Int.and_zero", &[a], generation),
-            false => self.cite("Int.and_step", &[a, self.syntax.number(mask)], generation),
-        }
-    }
+    
+
 
     /// Puts the known values of its operands into an operation.
     pub(crate) fn evaluate_operation(&mut self, node: NodeId) {

@@ -1,6 +1,9 @@
 //! Joining classes, and what follows from it.
 
+use std::collections::VecDeque;
+
 use memproof_kernel::{Node, Term};
+use rustc_hash::FxHashSet;
 
 use super::{FALSE, NodeId, Shape, TRUE, Watch, Why};
 use crate::Solver;
@@ -54,10 +57,10 @@ impl Solver<'_> {
         };
         self.steps += (absorbed.len() + gaining.len()) as u64;
 
-        self.rematch_above(from, PATTERN_DEPTH);
+        self.rematch_above(from);
         let adds_nothing = matches!(why, Why::Congruence) && absorbed.len() == 1;
         if !adds_nothing && absorbed.iter().any(|&member| self.changes_matches(member)) {
-            self.rematch_above(to, PATTERN_DEPTH);
+            self.rematch_above(to);
         }
         let union = self.graph.unite(from, to, why.clone());
         self.trail.push(Undo::Union(union));
@@ -94,37 +97,37 @@ impl Solver<'_> {
         self.index.nested.contains(&key) || self.knowledge.index.nested.contains(&key)
     }
 
-    fn rematch_above(&mut self, node: NodeId, depth: u32) {
-        let parents: Vec<NodeId> =
-            self.graph.class(node).flat_map(|member| &self.graph[member].parents).copied().collect();
-        self.steps += parents.len() as u64;
-        for parent in parents {
-            if self.graph[parent].relevant {
-                self.queue_for_matching(parent);
+    /// Queues the applications above a class that may match in a new way.
+    fn rematch_above(&mut self, node: NodeId) {
+        if self.graph.class(node).all(|member| self.graph[member].parents.is_empty()) {
+            return;
+        }
+        // A class, how many arguments may still be passed, and whether it counts only as a function.
+        let mut classes = VecDeque::from([(self.graph.root(node), PATTERN_DEPTH, false)]);
+        let mut seen = FxHashSet::default();
+        while let Some((class, depth, as_function)) = classes.pop_front() {
+            let parents: Vec<NodeId> = match as_function {
+                true => self.graph.applications(class).map(|(application, _)| application).collect(),
+                false => self.graph.class(class).flat_map(|member| &self.graph[member].parents).copied().collect(),
+            };
+            self.steps += 1 + parents.len() as u64;
+            for parent in parents {
+                if self.graph[parent].relevant {
+                    self.queue_for_matching(parent);
+                }
+                let root = self.graph.root(parent);
+                if matches!(self.env.node(self.graph[parent].ty), Node::Pi(..)) && seen.insert((root, true)) {
+                    classes.push_front((root, depth, true));
+                }
+                if depth > 1 && self.is_nested_in_pattern(parent) && seen.insert((root, false)) {
+                    classes.push_back((root, depth - 1, false));
+                }
             }
-            if depth > 1 && self.is_nested_in_pattern(parent) {
-                self.rematch_above(parent, depth - 1);
-            }
-            self.rematch_applications(parent, depth);
         }
     }
 
-    /// A partial application matches as a part of the full ones.
-    fn rematch_applications(&mut self, function: NodeId, depth: u32) {
-        if !matches!(self.env.node(self.graph[function].ty), Node::Pi(..)) {
-            return;
-        }
-        for (application, _) in self.graph.applications(function).collect::<Vec<_>>() {
-            self.steps += 1;
-            if self.graph[application].relevant {
-                self.queue_for_matching(application);
-            }
-            if depth > 1 && self.is_nested_in_pattern(application) {
-                self.rematch_above(application, depth - 1);
-            }
-            self.rematch_applications(application, depth);
-        }
-    }
+    
+
 
     fn announce_value(&mut self, member: NodeId) {
         if let Some(atom) = self.graph[member].atom {

@@ -100,12 +100,11 @@ impl Solver<'_> {
             let mut guesses =
                 if cost < cost::GUESS { self.boundaries(quantifier, index) } else { Vec::new() };
             guesses.extend(terms);
-            guesses.extend(
-                self.element(ty, 2)
-                    .filter(|_| cost < cost::GUESS && !env.has_vars(ty))
-                    .map(|element| (element, ty, 0)),
-            );
-            let extend = |(values, generation): &(Vec<Option<Term>>, u32)| {
+            let default = self.element(ty, 2)
+                    .filter(|_| (cost < cost::GUESS || guesses.iter().all(|guess| guess.1 != ty)) && !env.has_vars(ty))
+                    .map(|element| (element, ty, 0));
+            guesses.extend(default);
+ let extend = |(values, generation): &(Vec<Option<Term>>, u32)| {
                 let fitting = guesses.iter().filter_map(|&(term, its_type, its_generation)| {
                     let mut values = values.clone();
                     values[index] = Some(term);

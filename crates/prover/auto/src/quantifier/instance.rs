@@ -113,8 +113,14 @@ impl Solver<'_> {
     /// Looks for everything that a relevant node calls for.
     pub(crate) fn examine(&mut self, node: NodeId) {
         self.graph[node].queued = false;
-        self.steps += 2;
+if self.is_spent() { return; }
+ self.steps += 2;
         if let Shape::App(function, argument) = self.graph[node].shape {
+            // A congruent node has the same matches.
+            let twin = self.graph.application(function, argument).filter(|&twin| twin != node).map(|twin| &self.graph[twin]);
+            if twin.is_some_and(|twin| twin.relevant && twin.generation <= self.graph[node].generation && twin.head == self.graph[node].head) {
+                return;
+            }
             let is_lambda = |&member: &NodeId| self.graph[member].shape == Shape::Lambda;
             for lambda in self.graph.class(function).filter(is_lambda).collect::<Vec<_>>() {
                 let generation =
@@ -227,6 +233,7 @@ impl Solver<'_> {
                 let claim = self.syntax.normalize(self.env.instantiate(held.quantifier.template, &values));
                 let proof = held.proof.clone().at(&values);
                 self.search.count_instance(&held);
+crate::trace::trace!(2, "  instance {generation}: {}", self.env.show(claim));
                 match held.quantifier.unfolding.as_ref().and_then(|_| sides(&self.syntax, claim)) {
                     Some((left, right)) => {
                         let left = self.need(left, generation);

@@ -28,7 +28,7 @@ pub(crate) mod cost {
     pub const REWRITE: u32 = 50;
     pub const INSTANCE: u32 = 100;
     /// An instance by a trigger that may loop, or that is otherwise second best.
-    pub const DOUBTFUL: u32 = 200;
+    pub const DOUBTFUL: u32 = 300;
     /// An instance at terms that no trigger asked for.
     pub const GUESS: u32 = 400;
 }

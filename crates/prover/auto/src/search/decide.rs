@@ -34,11 +34,17 @@ pub(crate) struct Split {
 
 /// How deep into a formula its comparisons are tried against the bounds before a split.
 const PROBE_DEPTH: u32 = 4;
+/// A stuck argument is split, and then its fields, and no further: more would be for induction.
+const LAST_SPLIT_DEPTH: u32 = 2;
 
 impl Solver<'_> {
     pub(crate) fn add_split(&mut self, choice: Choice, generation: u32) {
-        let extra = if matches!(choice, Choice::LastConstructor(_)) { cost::DOUBTFUL } else { 0 };
-        self.splits.push(Split { choice, generation: generation + extra, closed: false });
+        let generation = match choice {
+            Choice::LastConstructor(_) if generation >= LAST_SPLIT_DEPTH * cost::DOUBTFUL => return,
+            Choice::LastConstructor(_) => generation + cost::DOUBTFUL,
+            _ => generation,
+        };
+        self.splits.push(Split { choice, generation, closed: false });
     }
 
     fn close(&mut self, index: usize) {
@@ -187,6 +193,7 @@ impl Solver<'_> {
         if self.atoms.value(atom).is_none() {
             self.search.decisions += 1;
             self.levels.push(self.mark());
+crate::trace::trace!(2, "decide {} {value}: {}", self.level(), self.env.show(self.atoms[atom].term));
             self.record(atom, value, self.level(), None);
         }
         self.need_atom(atom, generation);

@@ -18,6 +18,7 @@ use crate::atom::AtomId;
 use crate::proof::Proof;
 use crate::quantifier::{Action, Held, cost};
 use crate::solver::{Mark, Task};
+use crate::trace::trace;
 use crate::{Effort, Failure, Solver};
 
 /// The generation up to which the context draws its consequences, and at which a search starts.
@@ -83,6 +84,10 @@ impl Search {
         if self.is_full() { &FULL } else { &QUICK }
     }
 
+    pub fn summary(&self) -> String {
+        format!("{} decisions, {} conflicts, limit {}", self.decisions, self.conflicts, self.limit)
+    }
+
     pub fn count_instance(&mut self, held: &Rc<Held>) {
         if self.is_full() {
             let place =
@@ -101,7 +106,7 @@ impl Solver<'_> {
         self.search.limit = FIRST_LIMIT;
         self.search.last_step = self.steps() + CONTEXT_STEPS;
         self.search.instances_left = CONTEXT_INSTANCES;
-        self.propagate();
+        self.propagate(true);
         self.index_splits();
     }
 
@@ -115,14 +120,17 @@ impl Solver<'_> {
         self.search.reach = budget.focus;
     }
 
-    fn is_spent(&self) -> bool {
+    pub(crate) fn is_spent(&self) -> bool {
         self.steps() > self.search.last_step
     }
 
     /// Works until there is a conflict, or nothing is left but to split.
-    fn propagate(&mut self) {
+    fn propagate(&mut self, with_instances: bool) {
+        // Instances are made in rounds, each after all the matching and unfolding that the last gave rise to.
+        let mut round_end = 0;
         while self.refutation.is_none() && !self.is_spent() {
             self.steps += 1;
+            let [unfoldings, instances] = self.next_pending;
             if let Some(event) = self.arithmetic.events.pop_front() {
                 self.handle_event(event);
             } else if let Some(task) = self.tasks.pop_front() {
@@ -133,26 +141,31 @@ impl Solver<'_> {
                 if self.atoms.value(atom).is_none() {
                     self.probe_comparison(atom, &[true, false]);
                 }
-            } else if let Some(node) = self.unmatched.pop_front() {
-                self.examine(node);
-            } else if self.next_pending < self.pending.len() {
-                self.next_pending += 1;
-                self.admit(self.next_pending - 1);
+            } else if unfoldings < self.pending.len() {
+                self.admit(false);
+            } else if instances < round_end {
+                self.admit(true);
+            } else if !self.unmatched.is_empty() {
+                while let Some(node) = self.unmatched.pop_front() {
+                    self.examine(node);
+                }
+            } else if with_instances && instances < self.pending.len() {
+                round_end = self.pending.len();
             } else {
                 break;
             }
         }
     }
 
-    fn admit(&mut self, index: usize) {
+    /// Looks at the next pending action, as an instance or as an unfolding.
+    fn admit(&mut self, as_instance: bool) {
+        let index = self.next_pending[usize::from(as_instance)];
+        self.next_pending[usize::from(as_instance)] += 1;
         let pending = &self.pending[index];
-        let counts =
-            matches!(&pending.action, Action::Instantiate(held, _) if held.quantifier.unfolding.is_none());
-        if !pending.fired
-            && pending.generation <= self.search.limit
-            && !(counts && self.search.instances_left == 0)
-        {
-            self.search.instances_left -= u32::from(counts);
+        let is_instance = matches!(&pending.action, Action::Instantiate(held, _) if held.quantifier.unfolding.is_none());
+        let is_allowed = pending.generation <= self.search.limit && !(is_instance && self.search.instances_left == 0);
+        if is_instance == as_instance && is_allowed && !pending.fired {
+            self.search.instances_left -= u32::from(is_instance);
             self.fire(index);
         }
     }
@@ -174,27 +187,23 @@ impl Solver<'_> {
         if self.refutation.is_some() {
             return None;
         }
-        let (atom, last_pending) = (self.atom(goal), std::mem::replace(&mut self.next_pending, usize::MAX));
+        let atom = self.atom(goal);
         self.graph.generation = 0;
         self.activate(atom);
-        self.propagate();
-        while self.refutation.is_none()
-            && self.atoms.value(atom).is_none()
-            && !self.is_spent()
-            && self.probe(atom, 8)
-        {
-            self.propagate();
+        self.propagate(false);
+        while self.refutation.is_none() && self.atoms.value(atom).is_none() && !self.is_spent() && self.probe(atom, 8) {
+            self.propagate(false);
         }
-        self.next_pending = last_pending;
         (self.atoms.value(atom) == Some(true)).then(|| self.atoms.proof(atom))
     }
 
     pub(crate) fn refute(&mut self) -> Result<Proof, Stop> {
         let mut next_restart = 100;
         loop {
-            self.propagate();
+            self.propagate(true);
             if let Some(refutation) = self.refutation.take() {
                 self.search.conflicts += 1;
+trace!(2, "conflict at level {}", self.level());
                 if let Some(outright) = self.learn(refutation) {
                     return Ok(outright);
                 }
@@ -233,7 +242,8 @@ impl Solver<'_> {
         match cheapest {
             Some(cheapest) if cheapest <= LAST_LIMIT => {
                 self.backjump(0);
-                self.next_pending = 0;
+                self.next_pending = [0; 2];
+ trace!(2, "deepen past {}", self.search.limit);
                 while self.search.limit < cheapest {
                     self.search.limit += cost::INSTANCE;
                 }

@@ -15,32 +15,22 @@ const MAX_VALUES: usize = 24;
 const MANY_INSTANCES: u64 = 10;
 
 impl Solver<'_> {
-    pub(super) fn give_up(&self, reason: &str) -> Stop {
+    pub(super) fn give_up(&self, why: &str) -> Stop {
         let busiest = self.search.instances.iter().rev().max_by_key(|(_, count)| *count);
-        let why = match busiest.filter(|(_, count)| *count >= MANY_INSTANCES) {
-            Some((held, count)) => format!("{reason}; {} was used {count} times", self.describe(held)),
-            None => reason.to_owned(),
-        };
-        Stop::Failure(Failure::GaveUp { why })
+        let culprit = busiest.filter(|(_, count)| *count >= MANY_INSTANCES).map(|(held, count)| (self.source(held), *count));
+        Stop::Failure(Failure::GaveUp { why: why.to_owned(), culprit })
     }
 
-    fn describe(&self, held: &Held) -> String {
+    fn source(&self, held: &Held) -> Term {
         let mut proof = &held.proof;
         while let Step::Assignment(assignment) = proof.step()
             && let Some(reason) = &assignment.reason
         {
             proof = reason;
         }
-        let name = match *proof.step() {
-            Step::Term(term) => match self.env.node(term) {
-                Node::Const(name) => Some(name),
-                _ => self.env.hint(term),
-            },
-            _ => None,
-        };
-        match name {
-            Some(name) => format!("`{}`", self.env.text(name)),
-            None => format!("the hypothesis `{}`", self.env.show(held.quantifier.statement)),
+        match *proof.step() {
+            Step::Term(term) if matches!(self.env.node(term), Node::Const(_)) => term,
+            _ => held.quantifier.statement,
         }
     }
 

@@ -76,7 +76,8 @@ pub fn explain(
                  or use `induction`",
             )
         }
-        Failure::GaveUp { why } => {
+        Failure::GaveUp { why, culprit } => {
+            notes.extend(culprit.map(|(fact, count)| format!("used {count} times: {}", printer.show(fact))));
             Diagnostic::new(Verdict::GaveUp, span, format!("the tactic gave up: {why}")).help(
                 "it may still be true: prove it in smaller steps with `have` or `cases`, \
                  or give arguments to the lemmas that you cite",
