@@ -235,8 +235,11 @@ impl<'a> Solver<'a> {
             hypotheses.push(var);
             claim = rest;
         }
-        let proof = env.assume(&vars, self.prove_under(&hypotheses, claim, effort)?);
-        Ok(proof)
+        let proof = match env.as_app(claim, "Eq") {
+            Some([ty, left, right]) if left == right => env.refl(ty, left),
+            _ => self.prove_under(&hypotheses, claim, effort)?,
+        };
+        Ok(env.assume(&vars, proof))
     }
 
     fn prove_under(&mut self, hypotheses: &[Term], goal: Term, effort: Effort) -> Result<Term, Failure> {

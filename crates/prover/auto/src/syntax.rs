@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use memproof_kernel::limits::MAX_INTEGER_BITS;
 use memproof_kernel::{Env, Node, Sort, Term};
 use memproof_logic::{Build, Connective, Normalizer, is_proposition, type_of};
 use rustc_hash::FxHashMap;
@@ -59,6 +60,11 @@ pub(crate) struct Sum {
 }
 
 impl Sum {
+    fn bits(&self) -> u64 {
+        self.atoms.iter().fold(self.constant.bits(), |most, (_, factor)| most.max(factor.bits()))
+    }
+
+
     pub fn plus(mut self, factor: &Num, other: &Sum) -> Self {
         self.constant = &self.constant + &(factor * &other.constant);
         for (atom, coefficient) in &other.atoms {
@@ -246,7 +252,8 @@ impl<'a> Syntax<'a> {
                 match operation {
                     Operation::Add => (*left).clone().plus(&ONE, &right),
                     Operation::Sub => (*left).clone().plus(&MINUS_ONE, &right),
-                    _ if left.atoms.is_empty() => Sum::default().plus(&left.constant, &right),
+                    _ if left.bits() + right.bits() > MAX_INTEGER_BITS => atom(),
+ _ if left.atoms.is_empty() => Sum::default().plus(&left.constant, &right),
                     _ if right.atoms.is_empty() => Sum::default().plus(&right.constant, &left),
                     _ => atom(),
                 }

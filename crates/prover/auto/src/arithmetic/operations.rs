@@ -60,7 +60,8 @@ impl Solver<'_> {
     }
 
     fn cite(&mut self, lemma: &str, values: &[Term], generation: u32) {
-        let instance = self.env.call(lemma, values);
+        self.steps += 20;
+let instance = self.env.call(lemma, values);
         let claim = self.syntax.normalize(memproof_logic::type_of(self.env, instance));
         self.assert(claim, true, Proof::term(instance), generation);
     }

@@ -9,6 +9,8 @@ const GREEDY_REPAIRS: usize = 50;
 /// A check that takes more steps is abandoned, which may lose a proof.
 const MAX_CHECK_STEPS: u64 = 2_000_000;
 const MAX_ROWS_TO_SLIDE: usize = 12;
+/// How many slides that break other rows are tried before a pivot that would last.
+const MAX_SHOVES: usize = 8;
 
 /// `scale * basic = sum`, with a positive scale.
 #[derive(Clone)]
@@ -125,8 +127,10 @@ impl Arithmetic<'_> {
         }
     }
 
-    pub fn check(&mut self) -> Outcome {
-        self.repair().map_err(|bounds| self.absurd(premises(bounds).1))
+    /// A check is `lasting` if later questions start from its tableau, which should then stay sparse.
+    pub fn check(&mut self, lasting: bool) -> Outcome { 
+        if self.suspects.is_empty() { return Ok(()); }
+        self.repair(if lasting { MAX_SHOVES } else { 0 }).map_err(|bounds| self.absurd(premises(bounds).1))
     }
 
     /// Tries a bound, and takes it away again. If it cannot hold, gives the scale and premises that show so.
@@ -136,15 +140,16 @@ impl Arithmetic<'_> {
         }
         let old = self.unknowns[unknown].bounds[side].clone();
         self.impose(unknown, side, Bound { value, proof: None });
-        let outcome = self.repair();
+        let outcome = self.repair(0);
         self.set_bound(unknown, side, old);
         outcome.err().map(premises).filter(|(scale, _)| scale.is_positive())
     }
 
     /// Brings every unknown within its bounds, or gives the bounds that clash, with their multipliers.
-    fn repair(&mut self) -> Result<(), Vec<(Num, Bound)>> {
+    fn repair(&mut self, shoves: usize) -> Result<(), Vec<(Num, Bound)>> {
         let limit = self.steps + MAX_CHECK_STEPS;
-        for round in 0.. {
+        let mut shoved = Vec::new();
+for round in 0.. {
             let mut suspects = std::mem::take(&mut self.suspects);
             suspects.sort_unstable();
             suspects.dedup();
@@ -174,9 +179,11 @@ impl Arithmetic<'_> {
                     (!factor.divides(&row.scale), self.unknowns[*unknown].column.len())
                 });
                 let gap = &(&target.value * &row.scale) - &self.unknowns[basic].value;
-                if let Some((unknown, shift)) =
-                    free.iter().find_map(|term| self.harmless_slide(basic, term, &gap))
-                {
+                let mut slides = free.iter().filter_map(|term| self.closing_slide(basic, term, &gap));
+                let harmless = slides.clone().find(|(unknown, shift)| self.is_harmless(*unknown, shift));
+                let shove = || slides.find(|(unknown, _)| shoved.len() < shoves && !shoved.contains(unknown));
+                if let Some((unknown, shift)) = harmless.or_else(shove) {
+                    shoved.push(unknown);
                     self.slide(unknown, &shift);
                     continue;
                 }
@@ -187,23 +194,20 @@ impl Arithmetic<'_> {
         Ok(())
     }
 
-    /// A whole shift that closes the gap of `basic` and breaks no bound. It keeps the rows short, unlike a pivot.
-    fn harmless_slide(
-        &self,
-        basic: Unknown,
-        (unknown, factor): &(Unknown, Num),
-        gap: &Num,
-    ) -> Option<(Unknown, Num)> {
+    /// A whole shift that closes the gap of `basic` within both bounds. It keeps the rows short, unlike a pivot.
+    fn closing_slide(&self, basic: Unknown, (unknown, factor): &(Unknown, Num), gap: &Num) -> Option<(Unknown, Num)> {
         let distance = gap.abs().ceiling_div(&factor.abs());
         let shift = if gap.is_negative() == factor.is_negative() { distance } else { -&distance };
-        let fits = |other: Unknown, factor: &Num| {
-            self.broken_by(other, &(&self.unknowns[other].value + &(factor * &shift))).is_none()
-        };
-        let harmless = self.unknowns[*unknown].column.len() <= MAX_ROWS_TO_SLIDE
-            && fits(*unknown, &ONE)
-            && fits(basic, factor)
-            && self.column(*unknown).iter().all(|(other, factor)| fits(*other, factor));
-        harmless.then_some((*unknown, shift))
+        (self.fits(*unknown, &shift) && self.fits(basic, &(factor * &shift))).then_some((*unknown, shift))
+    }
+
+    fn fits(&self, unknown: Unknown, change: &Num) -> bool {
+        self.broken_by(unknown, &(&self.unknowns[unknown].value + change)).is_none()
+    }
+
+    fn is_harmless(&self, unknown: Unknown, shift: &Num) -> bool {
+        self.unknowns[unknown].column.len() <= MAX_ROWS_TO_SLIDE
+            && self.column(unknown).iter().all(|(basic, factor)| self.fits(*basic, &(factor * shift)))
     }
 
     fn pivot(&mut self, leaving: Unknown, row: &Row, (entering, factor): &(Unknown, Num), value: Num) {

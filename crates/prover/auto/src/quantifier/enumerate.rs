@@ -15,6 +15,7 @@ use crate::syntax::{Formula, Sum};
 
 /// The most instances of one quantifier that are guessed at a time.
 const MAX_GUESSES: usize = 128;
+const GUESSES_PER_ROUND: u32 = 32;
 /// A quantifier that has triggers is guessed at only if it has this few variables.
 const MAX_VARS_DESPITE_TRIGGERS: usize = 3;
 
@@ -43,8 +44,8 @@ impl Solver<'_> {
         progress
     }
 
-    /// One term of each relevant class, oldest generation first and then nearest the goal. Terms that came
-    /// from instances are left out, or guessing would never end.
+    /// One term of each relevant class, the goal's first. Terms that came from instances are left out, witnesses
+/// aside, or guessing would never end.
     fn ground_terms(&mut self) -> Vec<Guess> {
         self.steps += self.graph.len() as u64 / 4;
         let graph = &self.graph;
@@ -67,7 +68,11 @@ impl Solver<'_> {
                     || !(is_function || graph[node].shape == Shape::Linear))
         };
         let mut nodes: Vec<NodeId> = graph.since(0).rev().filter(is_datum).collect();
-        nodes.sort_by_key(|&node| (graph[node].generation / cost::INSTANCE, graph[node].parents.is_empty()));
+        let in_goal = self.goal_terms();
+        nodes.sort_by_key(|&node| {
+            let is_near = in_goal.contains(&graph[node].term) || !graph.is_before(node, self.search.first_node());
+            (!is_near, graph[node].generation / cost::INSTANCE, graph[node].parents.is_empty())
+        });
         let mut classes = rustc_hash::FxHashSet::default();
         nodes.retain(|&node| classes.insert(graph.root(node)));
         nodes.into_iter().map(|node| (graph[node].term, graph[node].ty, graph[node].generation)).collect()
@@ -119,8 +124,12 @@ impl Solver<'_> {
         let mut matcher = Matcher::new(self, quantifier);
         partial.into_iter().for_each(|(values, generation)| matcher.complete(values, generation));
         let mut progress = false;
-        for found in matcher.found {
-            progress |= self.propose(held, found, cost);
+        for (rank, found) in (0..).zip(matcher.found) {
+            if cost < cost::GUESS {
+                progress |= self.propose(held, found, cost);
+            } else if found.generation < cost::GUESS {
+                progress |= self.propose(held, found, cost + rank / GUESSES_PER_ROUND * cost::INSTANCE);
+            }
         }
         progress
     }

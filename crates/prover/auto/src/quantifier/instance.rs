@@ -7,7 +7,7 @@ use memproof_kernel::{Node, Term};
 use super::matching::{Match, Matcher};
 use super::pattern::Pattern;
 use super::triggers::sides;
-use super::{Held, Key, Quantifier, Role, Seed, cost};
+use super::{Held, Key, Quantifier, Role, Seed, Unfolding, cost};
 use crate::Solver;
 use crate::atom::AtomId;
 use crate::graph::{NodeId, Shape};
@@ -183,17 +183,24 @@ if self.is_spent() { return; }
         matcher.run(trigger, seed);
         let Matcher { found, steps, .. } = matcher;
         self.steps += steps / 2;
-        let on_literal =
-            |found: &Match| found.values.iter().any(|&value| matches!(self.env.node(value), Node::Int(_)));
-        let evaluates: Vec<bool> =
-            found.iter().map(|found| held.quantifier.unfolding.is_some() && on_literal(found)).collect();
-        for (found, evaluates) in found.into_iter().zip(evaluates) {
-            self.propose(
-                held,
-                found,
-                if evaluates { trigger.cost.min(cost::EVALUATE) } else { trigger.cost },
-            );
+        for found in found {
+            let on_literal = || found.values.iter().any(|&value| matches!(self.env.node(value), Node::Int(_)));
+            let cost = match (&held.quantifier.unfolding, seed) {
+                (Some(unfolding), Some((_, node))) if self.is_written_out(unfolding, node) => 0,
+                (Some(_), _) if on_literal() => trigger.cost.min(cost::EVALUATE),
+                _ => trigger.cost,
+            };
+            // A doubtful trigger may fire on what another one made, but not on and on.
+            if cost < cost::DOUBTFUL || found.generation < 2 * cost::DOUBTFUL { self.propose(held, found, cost); }
         }
+    }
+
+    /// Whether a recursion is applied to constructors as written, so that unfolding it must come to an end.
+    fn is_written_out(&self, unfolding: &Unfolding, node: NodeId) -> bool {
+        let is_built = |argument: &Term| self.knowledge.constructors.contains_key(&self.env.head(*argument));
+        let arguments = self.env.spine(self.graph[node].term).1;
+        let skipped = arguments.len().saturating_sub(unfolding.arity);
+        !unfolding.matched.is_empty() && unfolding.matched.iter().all(|position| arguments.get(skipped + position).is_some_and(is_built))
     }
 
     pub(super) fn propose(

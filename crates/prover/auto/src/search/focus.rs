@@ -27,7 +27,7 @@ pub(crate) struct Focus {
 }
 
 /// The variables and uninterpreted applications in a term, outermost first.
-pub(super) fn keys(syntax: &Syntax, terms: &[Term]) -> Vec<Term> {
+fn keys(syntax: &Syntax, terms: &[Term]) -> Vec<Term> {
     let env = syntax.env;
     let (mut parts, mut seen, mut keys, mut next) = (terms.to_vec(), FxHashSet::default(), Vec::new(), 0);
     while let Some(&term) = parts.get(next).filter(|_| next < MAX_VISITED_PARTS) {
@@ -71,6 +71,8 @@ impl Focus {
 }
 
 impl Solver<'_> {
+    pub(crate) fn goal_terms(&self) -> Vec<Term> { keys(&self.syntax, &self.search.goals) }
+
     pub(super) fn index_splits(&mut self) {
         for index in std::mem::replace(&mut self.focus.indexed, self.splits.len())..self.splits.len() {
             if self.is_open(index) {
@@ -89,7 +91,7 @@ impl Solver<'_> {
     /// Picks the splits nearest the goal, or the latest hypothesis if the goal names nothing. Says if there are any.
     pub(super) fn choose_focus(&mut self) -> bool {
         let wanted = self.search.reach;
-        let mut keys = keys(&self.syntax, &self.search.goals);
+        let mut keys = self.goal_terms();
         if keys.is_empty() {
             let latest =
                 self.focus.links.iter().rev().find(|link| link.split.is_none() && !link.keys.is_empty());

@@ -60,6 +60,8 @@ pub(crate) struct Search {
     /// The splits of the context that are looked at, once they have been chosen.
     near: Option<Vec<usize>>,
     reach: usize,
+/// Guesses are due before the next decision, so that every case shares them.
+should_guess: bool,
     /// The levels of the branches on integers in the current case.
     branches: Vec<u32>,
     clauses: Vec<Clause>,
@@ -75,6 +77,9 @@ impl Search {
     pub fn is_running(&self) -> bool {
         self.effort.is_some()
     }
+
+    /// The nodes from this one on were made for the goal.
+    pub fn first_node(&self) -> usize { self.start.nodes }
 
     fn is_full(&self) -> bool {
         self.effort == Some(Effort::Full)
@@ -135,7 +140,7 @@ impl Solver<'_> {
                 self.handle_event(event);
             } else if let Some(task) = self.tasks.pop_front() {
                 self.perform(task);
-            } else if let Err(refutation) = self.arithmetic.check() {
+            } else if let Err(refutation) = self.arithmetic.check(!self.search.is_running()) {
                 self.fail(refutation);
             } else if let Some(atom) = self.undecided.pop() {
                 if self.atoms.value(atom).is_none() {
@@ -224,8 +229,7 @@ trace!(2, "conflict at level {}", self.level());
     }
 
     /// Does one thing more in a case that is consistent so far. Says whether there was one.
-    fn advance(&mut self) -> bool {
-        self.split(false)
+    fn advance(&mut self) -> bool { (std::mem::take(&mut self.search.should_guess) && self.guess_instances()) || self.split(false)
             || self.branch_on_integer(self.search.start.arithmetic)
             || self.probe_operands(self.search.start.operations)
             || self.probe_arguments(self.search.start.nodes)
@@ -245,8 +249,8 @@ trace!(2, "conflict at level {}", self.level());
                 self.next_pending = [0; 2];
  trace!(2, "deepen past {}", self.search.limit);
                 while self.search.limit < cheapest {
-                    self.search.limit += cost::INSTANCE;
-                }
+                    self.search.limit += cost::INSTANCE; }
+                self.search.should_guess = self.search.limit >= cost::GUESS;
                 Ok(())
             }
             _ if widened => Ok(()),

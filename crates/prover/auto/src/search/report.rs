@@ -4,7 +4,7 @@ use memproof_kernel::{Node, Term};
 use num_bigint::BigInt;
 
 use super::Stop;
-use super::focus::keys;
+
 use crate::graph::NodeId;
 use crate::proof::Step;
 use crate::quantifier::Held;
@@ -37,7 +37,7 @@ impl Solver<'_> {
     /// The values of the integers in the goal, and then of the others that no instance made, latest first.
     pub(super) fn counterexample(&self) -> Vec<(Term, BigInt)> {
         let in_goal =
-            keys(&self.syntax, &self.search.goals).into_iter().filter_map(|key| self.graph.find(key));
+            self.goal_terms().into_iter().filter_map(|key| self.graph.find(key));
         let is_original = |&node: &NodeId| self.graph[node].relevant && self.graph[node].generation == 0;
         let mut values: Vec<(Term, BigInt)> = Vec::new();
         for node in in_goal.chain(self.graph.since(0).rev().filter(is_original)) {
