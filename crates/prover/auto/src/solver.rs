@@ -63,7 +63,7 @@ pub(crate) struct Mark {
     pub splits: usize,
     pub pending: usize,
     pub next_pending: [usize; 2],
- pub operations: usize,
+    pub operations: usize,
 }
 
 struct Scope {
@@ -99,7 +99,7 @@ pub struct Solver<'a> {
     pub(crate) unmatched: VecDeque<NodeId>,
     pub(crate) pending: Vec<Pending>,
     /// How far the unfoldings among them have been looked at, and how far the instances.
- pub(crate) next_pending: [usize; 2],
+    pub(crate) next_pending: [usize; 2],
     pub(crate) splits: Vec<Split>,
     /// Relevant operations that would be linear if an operand were known.
     pub(crate) operations: Vec<NodeId>,
@@ -247,7 +247,15 @@ impl<'a> Solver<'a> {
         self.push();
         let settled = self.steps();
         let outcome = self.attempt(hypotheses, goal, effort);
-        trace!(1, "{effort:?} {} in {}+{} steps, {}: {}", if outcome.is_ok() { "proved" } else { "failed" }, settled - before, self.steps() - settled, self.search.summary(), self.env.show(goal));
+        trace!(
+            1,
+            "{effort:?} {} in {}+{} steps, {}: {}",
+            if outcome.is_ok() { "proved" } else { "failed" },
+            settled - before,
+            self.steps() - settled,
+            self.search.summary(),
+            self.env.show(goal)
+        );
         self.pop();
         match outcome {
             Ok(proof) => Ok(proof),

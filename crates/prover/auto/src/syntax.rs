@@ -64,7 +64,6 @@ impl Sum {
         self.atoms.iter().fold(self.constant.bits(), |most, (_, factor)| most.max(factor.bits()))
     }
 
-
     pub fn plus(mut self, factor: &Num, other: &Sum) -> Self {
         self.constant = &self.constant + &(factor * &other.constant);
         for (atom, coefficient) in &other.atoms {
@@ -253,7 +252,7 @@ impl<'a> Syntax<'a> {
                     Operation::Add => (*left).clone().plus(&ONE, &right),
                     Operation::Sub => (*left).clone().plus(&MINUS_ONE, &right),
                     _ if left.bits() + right.bits() > MAX_INTEGER_BITS => atom(),
- _ if left.atoms.is_empty() => Sum::default().plus(&left.constant, &right),
+                    _ if left.atoms.is_empty() => Sum::default().plus(&left.constant, &right),
                     _ if right.atoms.is_empty() => Sum::default().plus(&right.constant, &left),
                     _ => atom(),
                 }

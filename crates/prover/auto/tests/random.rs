@@ -73,8 +73,12 @@ impl Number {
             Self::Variable(index) => context.variables[*index],
             Self::Literal(value) => env.int(*value),
             Self::Operation(name, a, b) => env.call(name, &[a.term(context), b.term(context)]),
-            Self::Lookup(point) => env.app(context.f, &[env.call("Int.mod", &[point.term(context), env.int(POINTS)])]),
-            Self::If(condition, a, b) => env.call("ite", &[env.int_type(), condition.term(context), a.term(context), b.term(context)]),
+            Self::Lookup(point) => {
+                env.app(context.f, &[env.call("Int.mod", &[point.term(context), env.int(POINTS)])])
+            }
+            Self::If(condition, a, b) => {
+                env.call("ite", &[env.int_type(), condition.term(context), a.term(context), b.term(context)])
+            }
         }
     }
 }
@@ -83,9 +87,15 @@ impl Claim {
     fn random(random: &mut Random, depth: u32) -> Self {
         let part = |random: &mut Random| Box::new(Self::random(random, depth - 1));
         match random.below(if depth == 0 { 3 } else { 8 }) {
-            kind @ 0..3 => Self::Relation(["Int.le", "Int.lt", "Eq"][kind as usize], Number::random(random, 2), Number::random(random, 1)),
+            kind @ 0..3 => Self::Relation(
+                ["Int.le", "Int.lt", "Eq"][kind as usize],
+                Number::random(random, 2),
+                Number::random(random, 1),
+            ),
             3 => Self::Not(part(random)),
-            kind => Self::Connective(["And", "Or", "->", "Eq"][kind as usize - 4], part(random), part(random)),
+            kind => {
+                Self::Connective(["And", "Or", "->", "Eq"][kind as usize - 4], part(random), part(random))
+            }
         }
     }
 
@@ -129,9 +139,21 @@ struct Context<'a> {
 impl<'a> Context<'a> {
     fn new(env: &'a Env, seed: u64) -> Self {
         let (int, solver) = (env.int_type(), Solver::new(env, &Knowledge::default()));
-        let (variables, f) = (["x", "y", "z"].map(|name| env.var(name, int)), env.var("f", env.arrow(int, int)));
-        let mut context = Self { env, variables, f, solver, hypotheses: Vec::new(), random: Random(seed), proved: 0, refuted: 0 };
-        let within = |term, low: i64, high: i64| env.and(env.call("Int.le", &[env.int(low), term]), env.call("Int.le", &[term, env.int(high)]));
+        let (variables, f) =
+            (["x", "y", "z"].map(|name| env.var(name, int)), env.var("f", env.arrow(int, int)));
+        let mut context = Self {
+            env,
+            variables,
+            f,
+            solver,
+            hypotheses: Vec::new(),
+            random: Random(seed),
+            proved: 0,
+            refuted: 0,
+        };
+        let within = |term, low: i64, high: i64| {
+            env.and(env.call("Int.le", &[env.int(low), term]), env.call("Int.le", &[term, env.int(high)]))
+        };
         variables.into_iter().for_each(|variable| context.assume(within(variable, -RANGE, RANGE)));
         (0..POINTS).for_each(|point| context.assume(within(env.app(f, &[env.int(point)]), 0, 1)));
         context
@@ -159,7 +181,10 @@ impl<'a> Context<'a> {
             let claim = Claim::random(&mut self.random, 2);
             self.solver.push();
             self.assume(claim.term(self));
-            self.explore(&worlds.iter().copied().filter(|world| claim.holds(world)).collect::<Vec<_>>(), depth - 1);
+            self.explore(
+                &worlds.iter().copied().filter(|world| claim.holds(world)).collect::<Vec<_>>(),
+                depth - 1,
+            );
             self.hypotheses.pop();
             self.solver.pop();
         }
@@ -171,7 +196,12 @@ impl<'a> Context<'a> {
         let vars = [&self.variables[..], &[self.f], &self.hypotheses].concat();
         assert!(free_vars(env, proof).iter().all(|var| vars.contains(var)));
         let name = env.name(&format!("goal{}", self.proved));
-        env.add(Declaration::Theorem { name, statement: env.forall(&vars, goal), proof: env.assume(&vars, proof) }).unwrap();
+        env.add(Declaration::Theorem {
+            name,
+            statement: env.forall(&vars, goal),
+            proof: env.assume(&vars, proof),
+        })
+        .unwrap();
         self.proved += 1;
     }
 }

@@ -9,7 +9,8 @@ fn steps_along(length: usize) -> u64 {
     let env = &Env::new();
     install(env).unwrap();
     let int = env.int_type();
-    let (add, rem) = (|a, b| env.call("Int.add", &[a, b]), |a, b: i128| env.call("Int.mod", &[a, env.int(b)]));
+    let (add, rem) =
+        (|a, b| env.call("Int.add", &[a, b]), |a, b: i128| env.call("Int.mod", &[a, env.int(b)]));
     let (lt, eq) = (|a, b| env.call("Int.lt", &[a, b]), |a, b| env.eq(int, a, b));
     let (words, zero, eight) = (env.int(1i128 << 64), env.int(0), env.int(8));
     let (memory, end) = (env.fresh(env.arrow(int, int)), env.fresh(int));
@@ -25,11 +26,23 @@ fn steps_along(length: usize) -> u64 {
         let loaded = env.app(memory, &[pointer]);
         let chosen = env.call("ite", &[int, lt(loaded, eight), env.int(1), zero]);
         let either = env.or(eq(loaded, zero), lt(eight, loaded));
-        for claim in [lt(zero, pointer), lt(previous, pointer), lt(pointer, end), eq(rem(pointer, 16), zero), eq(flag, chosen), either] {
+        for claim in [
+            lt(zero, pointer),
+            lt(previous, pointer),
+            lt(pointer, end),
+            eq(rem(pointer, 16), zero),
+            eq(flag, chosen),
+            either,
+        ] {
             assume(&mut solver, claim);
         }
         let next = add(pointer, eight);
-        for goal in [eq(rem(next, 8), zero), eq(rem(next, 1 << 64), next), lt(add(previous, eight), pointer), lt(flag, eight)] {
+        for goal in [
+            eq(rem(next, 8), zero),
+            eq(rem(next, 1 << 64), next),
+            lt(add(previous, eight), pointer),
+            lt(flag, eight),
+        ] {
             assert!(solver.prove(goal, Effort::Quick).is_ok(), "{}", env.show(goal));
         }
         for goal in [eq(pointer, previous), eq(flag, zero), eq(rem(next, 16), zero), env.constant("False")] {

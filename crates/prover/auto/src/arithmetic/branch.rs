@@ -29,7 +29,8 @@ impl Arithmetic<'_> {
         })?;
         let (unknowns, constraints) = self.neighbourhood(culprit);
         self.steps += (unknowns.len() * constraints.len()) as u64;
-        let form = self.narrowest_fractional(&unknowns, &constraints).unwrap_or_else(|| Poly::unknown(culprit));
+        let form =
+            self.narrowest_fractional(&unknowns, &constraints).unwrap_or_else(|| Poly::unknown(culprit));
         let (over, under) = self.value(&form);
         Some(form.shifted(&-&over.ceiling_div(&under)))
     }
@@ -74,7 +75,9 @@ impl Arithmetic<'_> {
         // The unknowns that a constraint has settled, in order, each with the width of its range.
         let mut ranges: Vec<(usize, Option<Num>)> = Vec::new();
         let mut settled = vec![false; basis.len()];
-        let dense = |(form, _): &Constraint| unknowns.iter().map(|&x| form.coefficient(x).cloned().unwrap_or(ZERO)).collect();
+        let dense = |(form, _): &Constraint| {
+            unknowns.iter().map(|&x| form.coefficient(x).cloned().unwrap_or(ZERO)).collect()
+        };
         let mut rows: Vec<Vec<Num>> = constraints.iter().map(dense).collect();
         'rows: for (index, (_, width)) in constraints.iter().enumerate() {
             loop {
@@ -96,7 +99,9 @@ impl Arithmetic<'_> {
                     let row = &rows[index];
                     let mut involved = ranges.iter().filter(|(other, _)| !row[*other].is_zero());
                     let spread = width.clone().and_then(|width| {
-                        involved.try_fold(width, |total, (other, range)| Some(&total + &(&row[*other].abs() * range.as_ref()?)))
+                        involved.try_fold(width, |total, (other, range)| {
+                            Some(&total + &(&row[*other].abs() * range.as_ref()?))
+                        })
                     });
                     ranges.push((pivot, spread.map(|spread| spread.ceiling_div(&row[pivot].abs()))));
                     settled[pivot] = true;
@@ -104,6 +109,8 @@ impl Arithmetic<'_> {
             }
         }
         let fractional = ranges.into_iter().filter(|(index, _)| !self.value(&basis[*index]).1.is_one());
-        fractional.min_by_key(|(_, range)| (range.is_none(), range.clone())).map(|(index, _)| basis.swap_remove(index))
+        fractional
+            .min_by_key(|(_, range)| (range.is_none(), range.clone()))
+            .map(|(index, _)| basis.swap_remove(index))
     }
 }

@@ -25,12 +25,14 @@ impl Solver<'_> {
     /// `divisor` is a positive literal.
     pub(super) fn division(&self, dividend: Term, divisor: Term) -> Division {
         let (syntax, values) = (&self.syntax, [dividend, divisor]);
-        let [quotient, remainder] = [Operation::Div, Operation::Mod].map(|each| syntax.compute(each, dividend, divisor));
+        let [quotient, remainder] =
+            [Operation::Div, Operation::Mod].map(|each| syntax.compute(each, dividend, divisor));
         let zero = syntax.number(&ZERO);
         let positive = self.obvious(syntax.less(zero, divisor));
         let both = self.lemma("Int.mod_bounds", &values, [positive.clone()]);
         let halves = [syntax.at_most(zero, remainder), syntax.less(remainder, divisor)];
-        let bounds = ["logic.and_left", "logic.and_right"].map(|half| self.lemma(half, &halves, [both.clone()]));
+        let bounds =
+            ["logic.and_left", "logic.and_right"].map(|half| self.lemma(half, &halves, [both.clone()]));
         Division { quotient, remainder, equation: self.lemma("Int.div_mod", &values, [positive]), bounds }
     }
 
@@ -56,8 +58,15 @@ impl Solver<'_> {
                 syntax.compute(Operation::Mul, syntax.number(&TWO), masked(half.quotient, &higher)),
                 syntax.compute(Operation::Mul, half.remainder, syntax.number(&Num::Small(bit.into()))),
             ];
-            let claim = syntax.equal(syntax.int, masked(shifted, &rest), syntax.compute(Operation::Add, parts[0], parts[1]));
-            premises.push((weight.clone(), self.lemma("Int.and_step", &[shifted, syntax.number(&rest)], []).cast(claim)));
+            let claim = syntax.equal(
+                syntax.int,
+                masked(shifted, &rest),
+                syntax.compute(Operation::Add, parts[0], parts[1]),
+            );
+            premises.push((
+                weight.clone(),
+                self.lemma("Int.and_step", &[shifted, syntax.number(&rest)], []).cast(claim),
+            ));
             (shifted, rest) = (half.quotient, higher);
             halvings.push((weight.clone(), half));
             weight = &weight * &TWO;
@@ -76,7 +85,9 @@ impl Solver<'_> {
         let quotients = [whole.quotient, halvings[halvings.len() - 1].1.quotient];
         let [below, above] = [0, 1].map(|side| {
             let mut premises = if side == 0 { super::negated(equations.clone()) } else { equations.clone() };
-            premises.extend(halvings.iter().map(|(weight, half)| (weight.clone(), half.bounds[1 - side].clone())));
+            premises.extend(
+                halvings.iter().map(|(weight, half)| (weight.clone(), half.bounds[1 - side].clone())),
+            );
             premises.push((ONE, whole.bounds[side].clone()));
             Proof::linear(self.syntax.at_most(quotients[side], quotients[1 - side]), power.clone(), premises)
         });

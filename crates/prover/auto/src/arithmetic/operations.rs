@@ -48,7 +48,9 @@ impl Solver<'_> {
                 self.cite("Int.mod_bounds", &[a, b], generation);
             }
             (Operation::Mul, _) => self.describe_product(node, a, b),
-            (Operation::And, Some(mask)) if !mask.is_negative() && mask.bits() <= MAX_MASK_BITS => return self.expand_mask(node, a, &mask),
+            (Operation::And, Some(mask)) if !mask.is_negative() && mask.bits() <= MAX_MASK_BITS => {
+                return self.expand_mask(node, a, &mask);
+            }
             _ => {}
         }
         self.operations.push(node);
@@ -61,7 +63,7 @@ impl Solver<'_> {
 
     fn cite(&mut self, lemma: &str, values: &[Term], generation: u32) {
         self.steps += 20;
-let instance = self.env.call(lemma, values);
+        let instance = self.env.call(lemma, values);
         let claim = self.syntax.normalize(memproof_logic::type_of(self.env, instance));
         self.assert(claim, true, Proof::term(instance), generation);
     }
@@ -104,9 +106,6 @@ let instance = self.env.call(lemma, values);
         let proof = Proof::linear(syntax.equal(syntax.int, shifted(shift), multiple), ONE, premises);
         self.rewrite(node, syntax.normalize(multiple), proof, self.graph[node].generation);
     }
-
-    
-
 
     /// Puts the known values of its operands into an operation.
     pub(crate) fn evaluate_operation(&mut self, node: NodeId) {

@@ -128,8 +128,10 @@ impl Arithmetic<'_> {
     }
 
     /// A check is `lasting` if later questions start from its tableau, which should then stay sparse.
-    pub fn check(&mut self, lasting: bool) -> Outcome { 
-        if self.suspects.is_empty() { return Ok(()); }
+    pub fn check(&mut self, lasting: bool) -> Outcome {
+        if self.suspects.is_empty() {
+            return Ok(());
+        }
         self.repair(if lasting { MAX_SHOVES } else { 0 }).map_err(|bounds| self.absurd(premises(bounds).1))
     }
 
@@ -149,7 +151,7 @@ impl Arithmetic<'_> {
     fn repair(&mut self, shoves: usize) -> Result<(), Vec<(Num, Bound)>> {
         let limit = self.steps + MAX_CHECK_STEPS;
         let mut shoved = Vec::new();
-for round in 0.. {
+        for round in 0.. {
             let mut suspects = std::mem::take(&mut self.suspects);
             suspects.sort_unstable();
             suspects.dedup();
@@ -195,7 +197,12 @@ for round in 0.. {
     }
 
     /// A whole shift that closes the gap of `basic` within both bounds. It keeps the rows short, unlike a pivot.
-    fn closing_slide(&self, basic: Unknown, (unknown, factor): &(Unknown, Num), gap: &Num) -> Option<(Unknown, Num)> {
+    fn closing_slide(
+        &self,
+        basic: Unknown,
+        (unknown, factor): &(Unknown, Num),
+        gap: &Num,
+    ) -> Option<(Unknown, Num)> {
         let distance = gap.abs().ceiling_div(&factor.abs());
         let shift = if gap.is_negative() == factor.is_negative() { distance } else { -&distance };
         (self.fits(*unknown, &shift) && self.fits(basic, &(factor * &shift))).then_some((*unknown, shift))

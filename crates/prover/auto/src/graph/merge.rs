@@ -108,7 +108,9 @@ impl Solver<'_> {
         while let Some((class, depth, as_function)) = classes.pop_front() {
             let parents: Vec<NodeId> = match as_function {
                 true => self.graph.applications(class).map(|(application, _)| application).collect(),
-                false => self.graph.class(class).flat_map(|member| &self.graph[member].parents).copied().collect(),
+                false => {
+                    self.graph.class(class).flat_map(|member| &self.graph[member].parents).copied().collect()
+                }
             };
             self.steps += 1 + parents.len() as u64;
             for parent in parents {
@@ -125,9 +127,6 @@ impl Solver<'_> {
             }
         }
     }
-
-    
-
 
     fn announce_value(&mut self, member: NodeId) {
         if let Some(atom) = self.graph[member].atom {

@@ -45,7 +45,7 @@ impl Solver<'_> {
     }
 
     /// One term of each relevant class, the goal's first. Terms that came from instances are left out, witnesses
-/// aside, or guessing would never end.
+    /// aside, or guessing would never end.
     fn ground_terms(&mut self) -> Vec<Guess> {
         self.steps += self.graph.len() as u64 / 4;
         let graph = &self.graph;
@@ -70,7 +70,8 @@ impl Solver<'_> {
         let mut nodes: Vec<NodeId> = graph.since(0).rev().filter(is_datum).collect();
         let in_goal = self.goal_terms();
         nodes.sort_by_key(|&node| {
-            let is_near = in_goal.contains(&graph[node].term) || !graph.is_before(node, self.search.first_node());
+            let is_near =
+                in_goal.contains(&graph[node].term) || !graph.is_before(node, self.search.first_node());
             (!is_near, graph[node].generation / cost::INSTANCE, graph[node].parents.is_empty())
         });
         let mut classes = rustc_hash::FxHashSet::default();
@@ -105,11 +106,14 @@ impl Solver<'_> {
             let mut guesses =
                 if cost < cost::GUESS { self.boundaries(quantifier, index) } else { Vec::new() };
             guesses.extend(terms);
-            let default = self.element(ty, 2)
-                    .filter(|_| (cost < cost::GUESS || guesses.iter().all(|guess| guess.1 != ty)) && !env.has_vars(ty))
-                    .map(|element| (element, ty, 0));
+            let default = self
+                .element(ty, 2)
+                .filter(|_| {
+                    (cost < cost::GUESS || guesses.iter().all(|guess| guess.1 != ty)) && !env.has_vars(ty)
+                })
+                .map(|element| (element, ty, 0));
             guesses.extend(default);
- let extend = |(values, generation): &(Vec<Option<Term>>, u32)| {
+            let extend = |(values, generation): &(Vec<Option<Term>>, u32)| {
                 let fitting = guesses.iter().filter_map(|&(term, its_type, its_generation)| {
                     let mut values = values.clone();
                     values[index] = Some(term);

@@ -113,12 +113,22 @@ impl Solver<'_> {
     /// Looks for everything that a relevant node calls for.
     pub(crate) fn examine(&mut self, node: NodeId) {
         self.graph[node].queued = false;
-if self.is_spent() { return; }
- self.steps += 2;
+        if self.is_spent() {
+            return;
+        }
+        self.steps += 2;
         if let Shape::App(function, argument) = self.graph[node].shape {
             // A congruent node has the same matches.
-            let twin = self.graph.application(function, argument).filter(|&twin| twin != node).map(|twin| &self.graph[twin]);
-            if twin.is_some_and(|twin| twin.relevant && twin.generation <= self.graph[node].generation && twin.head == self.graph[node].head) {
+            let twin = self
+                .graph
+                .application(function, argument)
+                .filter(|&twin| twin != node)
+                .map(|twin| &self.graph[twin]);
+            if twin.is_some_and(|twin| {
+                twin.relevant
+                    && twin.generation <= self.graph[node].generation
+                    && twin.head == self.graph[node].head
+            }) {
                 return;
             }
             let is_lambda = |&member: &NodeId| self.graph[member].shape == Shape::Lambda;
@@ -184,14 +194,17 @@ if self.is_spent() { return; }
         let Matcher { found, steps, .. } = matcher;
         self.steps += steps / 2;
         for found in found {
-            let on_literal = || found.values.iter().any(|&value| matches!(self.env.node(value), Node::Int(_)));
+            let on_literal =
+                || found.values.iter().any(|&value| matches!(self.env.node(value), Node::Int(_)));
             let cost = match (&held.quantifier.unfolding, seed) {
                 (Some(unfolding), Some((_, node))) if self.is_written_out(unfolding, node) => 0,
                 (Some(_), _) if on_literal() => trigger.cost.min(cost::EVALUATE),
                 _ => trigger.cost,
             };
             // A doubtful trigger may fire on what another one made, but not on and on.
-            if cost < cost::DOUBTFUL || found.generation < 2 * cost::DOUBTFUL { self.propose(held, found, cost); }
+            if cost < cost::DOUBTFUL || found.generation < 2 * cost::DOUBTFUL {
+                self.propose(held, found, cost);
+            }
         }
     }
 
@@ -200,7 +213,11 @@ if self.is_spent() { return; }
         let is_built = |argument: &Term| self.knowledge.constructors.contains_key(&self.env.head(*argument));
         let arguments = self.env.spine(self.graph[node].term).1;
         let skipped = arguments.len().saturating_sub(unfolding.arity);
-        !unfolding.matched.is_empty() && unfolding.matched.iter().all(|position| arguments.get(skipped + position).is_some_and(is_built))
+        !unfolding.matched.is_empty()
+            && unfolding
+                .matched
+                .iter()
+                .all(|position| arguments.get(skipped + position).is_some_and(is_built))
     }
 
     pub(super) fn propose(
@@ -240,7 +257,7 @@ if self.is_spent() { return; }
                 let claim = self.syntax.normalize(self.env.instantiate(held.quantifier.template, &values));
                 let proof = held.proof.clone().at(&values);
                 self.search.count_instance(&held);
-crate::trace::trace!(2, "  instance {generation}: {}", self.env.show(claim));
+                crate::trace::trace!(2, "  instance {generation}: {}", self.env.show(claim));
                 match held.quantifier.unfolding.as_ref().and_then(|_| sides(&self.syntax, claim)) {
                     Some((left, right)) => {
                         let left = self.need(left, generation);

@@ -193,7 +193,12 @@ impl Solver<'_> {
         if self.atoms.value(atom).is_none() {
             self.search.decisions += 1;
             self.levels.push(self.mark());
-crate::trace::trace!(2, "decide {} {value}: {}", self.level(), self.env.show(self.atoms[atom].term));
+            crate::trace::trace!(
+                2,
+                "decide {} {value}: {}",
+                self.level(),
+                self.env.show(self.atoms[atom].term)
+            );
             self.record(atom, value, self.level(), None);
         }
         self.need_atom(atom, generation);

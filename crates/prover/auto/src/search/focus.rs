@@ -71,7 +71,9 @@ impl Focus {
 }
 
 impl Solver<'_> {
-    pub(crate) fn goal_terms(&self) -> Vec<Term> { keys(&self.syntax, &self.search.goals) }
+    pub(crate) fn goal_terms(&self) -> Vec<Term> {
+        keys(&self.syntax, &self.search.goals)
+    }
 
     pub(super) fn index_splits(&mut self) {
         for index in std::mem::replace(&mut self.focus.indexed, self.splits.len())..self.splits.len() {

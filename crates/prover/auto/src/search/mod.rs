@@ -60,8 +60,8 @@ pub(crate) struct Search {
     /// The splits of the context that are looked at, once they have been chosen.
     near: Option<Vec<usize>>,
     reach: usize,
-/// Guesses are due before the next decision, so that every case shares them.
-should_guess: bool,
+    /// Guesses are due before the next decision, so that every case shares them.
+    should_guess: bool,
     /// The levels of the branches on integers in the current case.
     branches: Vec<u32>,
     clauses: Vec<Clause>,
@@ -79,7 +79,9 @@ impl Search {
     }
 
     /// The nodes from this one on were made for the goal.
-    pub fn first_node(&self) -> usize { self.start.nodes }
+    pub fn first_node(&self) -> usize {
+        self.start.nodes
+    }
 
     fn is_full(&self) -> bool {
         self.effort == Some(Effort::Full)
@@ -167,8 +169,10 @@ impl Solver<'_> {
         let index = self.next_pending[usize::from(as_instance)];
         self.next_pending[usize::from(as_instance)] += 1;
         let pending = &self.pending[index];
-        let is_instance = matches!(&pending.action, Action::Instantiate(held, _) if held.quantifier.unfolding.is_none());
-        let is_allowed = pending.generation <= self.search.limit && !(is_instance && self.search.instances_left == 0);
+        let is_instance =
+            matches!(&pending.action, Action::Instantiate(held, _) if held.quantifier.unfolding.is_none());
+        let is_allowed =
+            pending.generation <= self.search.limit && !(is_instance && self.search.instances_left == 0);
         if is_instance == as_instance && is_allowed && !pending.fired {
             self.search.instances_left -= u32::from(is_instance);
             self.fire(index);
@@ -196,7 +200,11 @@ impl Solver<'_> {
         self.graph.generation = 0;
         self.activate(atom);
         self.propagate(false);
-        while self.refutation.is_none() && self.atoms.value(atom).is_none() && !self.is_spent() && self.probe(atom, 8) {
+        while self.refutation.is_none()
+            && self.atoms.value(atom).is_none()
+            && !self.is_spent()
+            && self.probe(atom, 8)
+        {
             self.propagate(false);
         }
         (self.atoms.value(atom) == Some(true)).then(|| self.atoms.proof(atom))
@@ -208,7 +216,7 @@ impl Solver<'_> {
             self.propagate(true);
             if let Some(refutation) = self.refutation.take() {
                 self.search.conflicts += 1;
-trace!(2, "conflict at level {}", self.level());
+                trace!(2, "conflict at level {}", self.level());
                 if let Some(outright) = self.learn(refutation) {
                     return Ok(outright);
                 }
@@ -229,7 +237,9 @@ trace!(2, "conflict at level {}", self.level());
     }
 
     /// Does one thing more in a case that is consistent so far. Says whether there was one.
-    fn advance(&mut self) -> bool { (std::mem::take(&mut self.search.should_guess) && self.guess_instances()) || self.split(false)
+    fn advance(&mut self) -> bool {
+        (std::mem::take(&mut self.search.should_guess) && self.guess_instances())
+            || self.split(false)
             || self.branch_on_integer(self.search.start.arithmetic)
             || self.probe_operands(self.search.start.operations)
             || self.probe_arguments(self.search.start.nodes)
@@ -247,9 +257,10 @@ trace!(2, "conflict at level {}", self.level());
             Some(cheapest) if cheapest <= LAST_LIMIT => {
                 self.backjump(0);
                 self.next_pending = [0; 2];
- trace!(2, "deepen past {}", self.search.limit);
+                trace!(2, "deepen past {}", self.search.limit);
                 while self.search.limit < cheapest {
-                    self.search.limit += cost::INSTANCE; }
+                    self.search.limit += cost::INSTANCE;
+                }
                 self.search.should_guess = self.search.limit >= cost::GUESS;
                 Ok(())
             }

@@ -17,7 +17,9 @@ const MANY_INSTANCES: u64 = 10;
 impl Solver<'_> {
     pub(super) fn give_up(&self, why: &str) -> Stop {
         let busiest = self.search.instances.iter().rev().max_by_key(|(_, count)| *count);
-        let culprit = busiest.filter(|(_, count)| *count >= MANY_INSTANCES).map(|(held, count)| (self.source(held), *count));
+        let culprit = busiest
+            .filter(|(_, count)| *count >= MANY_INSTANCES)
+            .map(|(held, count)| (self.source(held), *count));
         Stop::Failure(Failure::GaveUp { why: why.to_owned(), culprit })
     }
 
@@ -36,8 +38,7 @@ impl Solver<'_> {
 
     /// The values of the integers in the goal, and then of the others that no instance made, latest first.
     pub(super) fn counterexample(&self) -> Vec<(Term, BigInt)> {
-        let in_goal =
-            self.goal_terms().into_iter().filter_map(|key| self.graph.find(key));
+        let in_goal = self.goal_terms().into_iter().filter_map(|key| self.graph.find(key));
         let is_original = |&node: &NodeId| self.graph[node].relevant && self.graph[node].generation == 0;
         let mut values: Vec<(Term, BigInt)> = Vec::new();
         for node in in_goal.chain(self.graph.since(0).rev().filter(is_original)) {
