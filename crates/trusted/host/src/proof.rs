@@ -15,7 +15,7 @@ const THEOREM: &str = "host.theorem";
 
 /// The kernel steps that a package and policy of this many bytes may take, so that a small file is never slow.
 pub fn step_budget(bytes: usize) -> u64 {
-    20_000_000 + 500 * bytes as u64
+    5_000_000 + 100 * bytes as u64
 }
 
 /// A package that has passed, with the kernel's terms for it. Most hosts want only the [`Checked`](crate::Checked).

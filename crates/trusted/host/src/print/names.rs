@@ -10,7 +10,7 @@ use crate::code::{is_dotted, is_identifier};
 
 /// Words that the printed text gives a meaning of its own.
 const RESERVED: &str = "Kind Linear Prop Type W WORDS BITS _ allow assume def else ensures exists false final \
-    forall fun given if inductive lemma match old proc program requires stack then true type";
+    forall fun given if inductive lemma match old proc program requires then true type";
 /// Variables that the printer binds by itself, before any that a package names.
 const OWN_VARIABLES: [&str; 4] = ["triple", "entry", "code", "place"];
 

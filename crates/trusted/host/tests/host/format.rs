@@ -129,8 +129,7 @@ fn the_model_may_be_repeated_and_not_redefined() {
     check(&prepend(|env| env.declaration(env.name("machine.safe")).unwrap()), None).unwrap();
     let forged = prepend(|env| parse_declarations(env, "def machine.safe : Prop := True").unwrap().remove(0));
     refused("the name `machine.safe` is taken", check(&forged, None));
-    let preempted =
-        prepend(|env| parse_declarations(env, "def host.theorem : Int := 0").unwrap().remove(0));
+    let preempted = prepend(|env| parse_declarations(env, "def host.theorem : Int := 0").unwrap().remove(0));
     refused("the name `host.theorem` is taken", check(&preempted, None));
 }
 

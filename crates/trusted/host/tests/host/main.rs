@@ -1,6 +1,7 @@
 //! Packages made by hand, with no prover. Their code exits at once, and so meets any contract.
 
 mod format;
+mod limits;
 mod policy;
 mod printing;
 
