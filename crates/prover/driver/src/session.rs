@@ -21,9 +21,9 @@ use crate::{Report, Source};
 pub const MAX_IMPORT_DEPTH: usize = 100;
 
 /// What a user's file sees without an import. A bundled module without code sees only the first.
-const STANDARD: &[&str] = &["machine", "int", "list", "set", "map"];
+const STANDARD: &[&str] = &["machine", "int", "list", "set", "map", "separation", "memory"];
 /// What the proofs of code rest on, beyond that.
-const PROGRAM_LOGIC: &[&str] = &["memory", "bits", "registers", "scap"];
+const PROGRAM_LOGIC: &[&str] = &["bits", "registers", "scap"];
 
 #[derive(Clone)]
 pub struct Options {

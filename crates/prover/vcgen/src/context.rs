@@ -10,7 +10,7 @@ use memproof_kernel::{Declaration, Env, Name, Node, Term};
 use memproof_logic::{Build, Prove, beta, type_of};
 use memproof_syntax::ast::Step;
 use memproof_syntax::{Diagnostic, Result as Outcome};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use crate::heap::Library;
 use crate::sum::{decide, linear};
@@ -25,8 +25,8 @@ pub struct Context<'e> {
     /// What the solver was told, with the proofs.
     assumptions: RefCell<Vec<(Term, Term)>>,
     proved: RefCell<Proved>,
-    /// Claims that a quick look did not prove from the present facts.
-    unproved: RefCell<FxHashSet<Term>>,
+    /// Claims that were not proved from the present facts, and why if that took a full search.
+    unproved: RefCell<FxHashMap<Term, Option<Failure>>>,
     /// The cases and branches that led here.
     pub trail: RefCell<Vec<Term>>,
     /// Variables in order of introduction, each with the name that its binder had.
@@ -348,13 +348,15 @@ impl<'e> Context<'e> {
         if decided == Some(true) {
             return Ok(linear(t, claim, &[]));
         }
-        if is_quick && (decided == Some(false) || self.unproved.borrow().contains(&claim)) {
-            return Err(Unproved { claim, why: None });
+        match self.unproved.borrow().get(&claim) {
+            Some(why) if is_quick || why.is_some() => return Err(Unproved { claim, why: why.clone() }),
+            _ if is_quick && decided == Some(false) => return Err(Unproved { claim, why: None }),
+            _ => {}
         }
         let result = self.solver.borrow_mut().prove(claim, effort);
-        match result {
-            Ok(proof) => self.remember(claim, proof),
-            Err(_) => _ = self.unproved.borrow_mut().insert(claim),
+        match &result {
+            Ok(proof) => self.remember(claim, *proof),
+            Err(why) => drop(self.unproved.borrow_mut().insert(claim, (!is_quick).then(|| why.clone()))),
         }
         result.map_err(|why| Unproved { claim, why: Some(why) })
     }

@@ -44,7 +44,7 @@ pub fn link(t: &Env, word: WordSize, code: &Code) -> Result<Package, String> {
     let proof = t.assume(&[linker.code, linker.place, hypothesis], conjoin(t, &met).1);
 
     let exports: Vec<_> = exports.into_iter().map(|(_, export)| export).collect();
-    let name = t.name("package.theorem");
+    let name = t.name("code.certified");
     let theorem = Declaration::Theorem { name, statement: statement(t, &program, &exports), proof };
     t.add(theorem).map_err(|error| format!("the kernel refuses the package's theorem: {error}"))?;
     let package = Package::gather(t, program, exports, name);

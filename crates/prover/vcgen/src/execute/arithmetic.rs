@@ -94,11 +94,19 @@ impl Executor<'_> {
         }
     }
 
-    /// Facts about bits that help with an operation, each with its proof.
-    pub(super) fn bit_facts(&self, op: Op, x: Term, y: Term) -> Vec<(Term, Term)> {
+    /// Facts that help with an operation, each with its proof.
+    pub(super) fn facts_for(&self, op: Op, x: Term, y: Term) -> Vec<(Term, Term)> {
         let t = self.t;
-        if !matches!(op, Op::BitAnd | Op::BitOr | Op::BitXor | Op::BitNor) {
-            return Vec::new();
+        let fact = |proof| {
+            let claim = self.c.module.simplify(type_of(t, proof));
+            (claim, t.cast(claim, proof))
+        };
+        match op {
+            Op::BitAnd | Op::BitOr | Op::BitXor | Op::BitNor => {}
+            Op::Divu | Op::Srl if self.as_word(y).is_none() => {
+                return vec![fact(t.call("int.div_bounds", &t.spine(self.exact(op, x, y)).1))];
+            }
+            _ => return Vec::new(),
         }
         let mut proofs = vec![t.call("int.and_bounds", &[x, y])];
         proofs.extend((op != Op::BitAnd).then(|| t.call("bits.or_is_word", &[x, y])));
@@ -112,10 +120,6 @@ impl Executor<'_> {
             }
             proofs.extend((value != x && proofs.len() > before).then(|| t.call("int.and_commutes", &[x, y])));
         }
-        let fact = |proof| {
-            let claim = self.c.module.simplify(type_of(t, proof));
-            (claim, t.cast(claim, proof))
-        };
         proofs.into_iter().map(fact).collect()
     }
 

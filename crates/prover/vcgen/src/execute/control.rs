@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use memproof_auto::Effort;
+use memproof_elab::Printer;
 use memproof_kernel::{Node, Term};
 use memproof_logic::{Build, substitute};
 use memproof_machine::{Label, Reg};
@@ -45,10 +46,8 @@ impl Executor<'_> {
         if let Some(invariant) = annotated.invariant {
             return self.arrive(state, block, invariant, span);
         }
-        let link = state.values.get(Reg::Ra);
-        let mut visits = std::iter::successors(state.path.as_deref(), |visit| visit.earlier.as_deref());
         if let Some(title) = annotated.title.filter(|_| self.job.flow.is_revisitable(block))
-            && visits.any(|visit| visit.block == block && visit.link == link)
+            && state.has_been_at(block)
         {
             let error = Diagnostic::new(
                 Verdict::Refuted,
@@ -59,8 +58,22 @@ impl Executor<'_> {
                 .label(span, "it is jumped to again here")
                 .help("write `invariant …` after the label"));
         }
-        let path = Some(Rc::new(Visit { block, link, earlier: state.path.clone() }));
+        let path =
+            Some(Rc::new(Visit { block, link: state.values.get(Reg::Ra), earlier: state.path.clone() }));
         self.enter(State { path, ..state }, block)
+    }
+
+    /// A jump through a register, which must not go back to where one of the routine's own calls returned.
+    pub(super) fn go_through(&self, state: State, register: Reg, span: Span) -> Proof {
+        let (flow, target) = (self.job.flow, state.values.get(register));
+        let block = self.label_at(target).and_then(|label| flow.indices.get(&label).copied());
+        if block.is_some_and(|block| flow.blocks[block].title.is_none() && state.has_been_at(block)) {
+            let why = format!(
+                "`{register}` holds the address after a call of its own, so this comes back here for ever"
+            );
+            return Err(self.astray(&state, span, |_| why));
+        }
+        self.go_to(state, target, span)
     }
 
     fn enter(&self, state: State, block: usize) -> Proof {
@@ -99,20 +112,24 @@ impl Executor<'_> {
                 self.go_to_computed(state.clone(), target, span)
             });
         }
-        c.absurd(claim(target), Effort::Full).ok_or_else(|| self.astray(&state, target, span))
+        let why = |printer: &mut Printer| {
+            let (target, back) = (printer.show(target), printer.show(self.own.back()));
+            format!(
+                "this jumps to `{target}`, which is not known to be the return address `{back}` or a label"
+            )
+        };
+        c.absurd(claim(target), Effort::Full).ok_or_else(|| self.astray(&state, span, why))
     }
 
-    fn astray(&self, state: &State, target: Term, span: Span) -> Diagnostic {
+    fn astray(&self, state: &State, span: Span, why: impl FnOnce(&mut Printer) -> String) -> Diagnostic {
         let (mut printer, site) = (self.c.module.printer(), self.site(state, span, "this jump"));
         let notes =
             self.c.describe(&mut printer, &site, Some(self.own.post(self.t, &state.values)), &state.held);
-        let (target, back) = (printer.show(target), printer.show(self.own.back()));
-        let message = format!(
-            "this jumps to `{target}`, which is not known to be the return address `{back}` or a label"
-        );
-        let error = Diagnostic::new(Verdict::Refuted, span, message)
-            .help("save `ra` before it is overwritten, and load it again before the return");
-        Diagnostic { notes, ..error }
+        let error = Diagnostic::new(Verdict::Refuted, span, why(&mut printer));
+        Diagnostic {
+            notes,
+            ..error.help("save `ra` before it is overwritten, and load it again before the return")
+        }
     }
 
     fn invariant_site(

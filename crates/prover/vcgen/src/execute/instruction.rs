@@ -112,7 +112,7 @@ impl Executor<'_> {
             Instruction::Compute { op, result, left, right } => {
                 let (x, y) = (get(left), self.value_of(state, right));
                 let is_computable = c.prove(self.computable(op, x, y), Effort::Full).map_err(fail)?;
-                c.knowing(&self.bit_facts(op, x, y), || {
+                c.knowing(&self.facts_for(op, x, y), || {
                     let computed = self.compute(op, x, y).map_err(fail)?;
                     let is_word = t.as_app::<1>(computed.value, "machine.wrap").is_none();
                     let after = self.assign(state, result, computed.value, is_word, next)?;
@@ -295,6 +295,9 @@ impl Executor<'_> {
         let fields = t.spine(sequence).1;
         let (name, proofs) = match end {
             End::Exit(_) => ("locap.exit_rule", Vec::new()),
+            End::Jump(Operand::Register(register)) => {
+                ("locap.jump_rule", vec![self.go_through(state.clone(), register, span)?])
+            }
             End::Jump(target) => {
                 ("locap.jump_rule", vec![self.go_to(state.clone(), self.value_of(&state, target), span)?])
             }

@@ -84,6 +84,12 @@ impl State {
         }
     }
 
+    /// Whether this path has entered `block` since its last invariant, with the same return address.
+    pub fn has_been_at(&self, block: usize) -> bool {
+        let mut visits = std::iter::successors(self.path.as_deref(), |visit| visit.earlier.as_deref());
+        visits.any(|visit| visit.block == block && visit.link == self.values.get(Reg::Ra))
+    }
+
     pub fn holding(&self, held: Held) -> Self {
         Self { held, ..self.clone() }
     }

@@ -145,6 +145,7 @@ impl Context<'_> {
             return unfold(index);
         }
         directly(related, Effort::Full)
+            .or_else(|| self.join_among(held, &Vec::from_iter(0..held.chunks.len())).map(Way::Repair))
             .or_else(|| best.and_then(|(_, index)| unfold(index)))
             .or_else(|| directly(unrelated, Effort::Full))
             .or_else(|| {
@@ -173,7 +174,7 @@ impl Context<'_> {
         let (start, length, view) = match size {
             Size::Word => (address, width, View::Word),
             _ if ends.iter().any(|&end| Sum::between(t, end, address).as_constant().is_some()) => {
-                (address, width, View::Bytes)
+                (address, width, View::Byte)
             }
             _ => (extent.start, extent.length, View::Bytes),
         };

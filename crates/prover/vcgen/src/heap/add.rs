@@ -24,13 +24,23 @@ impl Context<'_> {
 
     /// Proves `held |- goal` by trading the chunk at `index` for `weaker`, which `entailment` says it entails.
     pub fn trade(&self, held: &Held, index: usize, weaker: (Term, Term), goal: Term, next: Next) -> Proof {
-        let (t, (weaker, entailment)) = (self.env, weaker);
-        let (others, picked) = held.pick(t, index);
-        let (before, rest) = (held.term(t), others.term(t));
-        let taken =
-            t.call("separation.take_weaker", &[before, held.chunks[index], weaker, rest, picked, entailment]);
-        let proof = self.add(weaker, others, goal, next)?;
-        Ok(t.through([before, t.star(weaker, rest), goal], taken, proof))
+        let (others, picked) = held.pick(self.env, index);
+        self.trade_taken(held, (held.chunks[index], picked), others, weaker, goal, next)
+    }
+
+    /// The same for any assertion that was taken, which comes with the proof of `held |- assertion ** others`.
+    pub fn trade_taken(
+        &self,
+        held: &Held,
+        taken: (Term, Term),
+        others: Held,
+        weaker: (Term, Term),
+        goal: Term,
+        next: Next,
+    ) -> Proof {
+        let (t, (before, rest)) = (self.env, (held.term(self.env), others.term(self.env)));
+        let traded = t.call("separation.take_weaker", &[before, taken.0, weaker.0, rest, taken.1, weaker.1]);
+        Ok(t.through([before, t.star(weaker.0, rest), goal], traded, self.add(weaker.0, others, goal, next)?))
     }
 
     /// Proves `todo ** held |- goal`.

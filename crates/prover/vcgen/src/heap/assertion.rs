@@ -122,6 +122,15 @@ impl Held {
         (others, proof)
     }
 
+    /// Two chunks together, the others, and a proof of `self |- both ** others`.
+    pub fn pick_two(&self, t: &Terms, first: usize, second: usize) -> (Term, Self, Term) {
+        let ((middle, one), (p, q)) = (self.pick(t, first), (self.chunks[first], self.chunks[second]));
+        let (others, two) = middle.pick(t, second - usize::from(second > first));
+        let proof =
+            t.call("separation.take_star", &[self.term(t), p, middle.term(t), q, others.term(t), one, two]);
+        (t.star(p, q), others, proof)
+    }
+
     /// The heap of the chunks at `order`, which names each once, and a proof that this one entails it.
     pub fn reordered(&self, t: &Terms, order: &[usize]) -> (Term, Term) {
         let Some((&last, earlier)) = order.split_last() else { return (t.emp(), t.entails_itself(t.emp())) };

@@ -35,7 +35,7 @@ pub struct Part {
     pub depth: usize,
     /// Its first chunk must be held as it stands, which keeps a lemma from feeding on itself.
     pub must_be_held: bool,
-    /// It is one of several alternatives, so its first fact tells them apart.
+    /// It is one of several alternatives, so its facts may tell them apart.
     pub is_alternative: bool,
 }
 

@@ -74,6 +74,11 @@ impl Context<'_> {
             diagnostic.help = Some("if it is true, a fact is lacking: strengthen the invariant or the precondition, or `use` a lemma".into());
             format!("{} needs `{claim}`, which does not hold, going by what is known here", site.subject)
         };
+        if memproof_logic::mentions(self.env, unproved.claim, self.env.constant("machine.wrap")) {
+            diagnostic.notes.push(
+                "`wrap` stands around a result that is not known to fit in a word: it may overflow".into(),
+            );
+        }
         diagnostic
     }
 

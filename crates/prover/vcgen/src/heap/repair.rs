@@ -23,6 +23,8 @@ const LOOK_AHEAD: usize = 4;
 pub enum Repair {
     Cases(Term),
     Constructor(Term),
+    /// Name the fields of a value whose constructor is known.
+    Fields(Term),
     Unfold(usize),
     /// Cut a range out of a chunk, whose contents are forgotten.
     Cut {
@@ -32,6 +34,8 @@ pub enum Repair {
         view: View,
     },
     DropEmpty(usize),
+    /// Make one of two adjacent blocks.
+    Join(usize, usize),
     /// Learn that these pairs of chunks do not overlap.
     Apart(Vec<(usize, usize)>),
     Apply(Lemma),
@@ -42,6 +46,7 @@ pub enum Repair {
 pub enum View {
     Block,
     Word,
+    Byte,
     Bytes,
     Array { count: Term },
 }
@@ -57,79 +62,104 @@ pub enum Promise {
 }
 
 impl Context<'_> {
-    /// The next repair to try, and whether it is a guess.
-    pub fn choose_repair(
+    /// A repair that is plainly called for.
+    pub fn sure_repair(&self, search: &Search, held: &Held, history: &History) -> Option<Repair> {
+        let (t, stop) = (self.env, search.stop.as_ref()?);
+        let unused = Vec::from_iter((0..held.chunks.len()).filter(|index| !stop.used.contains(index)));
+        if let Some((_, repair @ (Repair::Cut { .. } | Repair::Fields(_)))) = &search.repair {
+            return Some(repair.clone());
+        }
+        if let Obstacle::Leftover(_) = stop.obstacle {
+            let is_empty = |&&index: &&usize| {
+                self.extent(held.chunks[index])
+                    .is_some_and(|extent| self.holds(equal(t, extent.length, t.int(0))))
+            };
+            if let Some(&index) = unused.iter().find(is_empty) {
+                return Some(Repair::DropEmpty(index));
+            }
+            if let Some(&index) = unused.iter().find(|&&index| self.may_vanish(held.chunks[index], 0)) {
+                return Some(Repair::Unfold(index));
+            }
+        }
+        // What came out of a recursive predicate may unfold for ever, so to go on with it is a guess.
+        let is_finite = |&index: &usize| {
+            let chunk = held.chunks[index];
+            self.library.folding(t, chunk) != Some(Folding::Recursive) || history.original.contains(&chunk)
+        };
+        let finite = Vec::from_iter(unused.iter().copied().filter(is_finite));
+        if let Some((Promise::Sure, index)) = self.most_promising(search, held, &finite) {
+            return Some(Repair::Unfold(index));
+        }
+        let misses_bytes =
+            matches!(stop.obstacle, Obstacle::Missing(wanted) if self.extent(wanted).is_some());
+        misses_bytes.then(|| self.join_among(held, &unused)).flatten()
+    }
+
+    /// A repair that may help, and may as well only split the proof to no purpose.
+    pub fn guess_repair(
         &self,
         search: &Search,
         held: &Held,
         need: &Need,
         history: &mut History,
-    ) -> Option<(Repair, bool)> {
-        let (t, stop) = (self.env, search.stop.as_ref()?);
-        let unused = || (0..held.chunks.len()).filter(|index| !stop.used.contains(index));
-        let may_guess = history.guesses < MAX_GUESSES;
-        if let Some((_, cut @ Repair::Cut { .. })) = &search.repair {
-            return Some((cut.clone(), false));
-        }
-        if let Obstacle::Leftover(_) = stop.obstacle {
-            let is_empty = |&index: &usize| {
-                self.extent(held.chunks[index])
-                    .is_some_and(|extent| self.holds(equal(t, extent.length, t.int(0))))
-            };
-            if let Some(index) = unused().find(is_empty) {
-                return Some((Repair::DropEmpty(index), false));
-            }
-            if let Some(index) = unused().find(|&index| self.may_vanish(held.chunks[index], 0)) {
-                return Some((Repair::Unfold(index), false));
-            }
-        }
-        let promises = |indices: &mut dyn Iterator<Item = usize>| {
-            let promise = |index: usize| {
-                let of = |&wanted: &Term| self.promise(held.chunks[index], self.key(wanted), Some(wanted));
-                Some((search.missed.iter().filter_map(of).max()?, index))
-            };
-            indices.filter_map(promise).max()
-        };
-        let best = promises(&mut unused());
-        if let Some((Promise::Sure, index)) = best {
-            return Some((Repair::Unfold(index), false));
-        }
+    ) -> Option<Repair> {
+        let (t, stop) = (self.env, search.stop.as_ref().filter(|_| history.guesses <= MAX_GUESSES)?);
+        let unused = Vec::from_iter((0..held.chunks.len()).filter(|index| !stop.used.contains(index)));
         let fits =
             |lemma: &&Lemma| self.need_of(**lemma).is_some_and(|(need, ..)| self.is_at_hand(&need, held));
         if history.applied < 2 * need.lemmas.len()
             && let Some(&lemma) = need.lemmas.iter().find(fits)
         {
             history.applied += 1;
-            return Some((Repair::Apply(lemma), false));
+            return Some(Repair::Apply(lemma));
         }
-        if let Some((_, index)) = best {
-            return Some((Repair::Unfold(index), true)).filter(|_| may_guess);
+        if let Some((_, index)) = self.most_promising(search, held, &unused) {
+            return Some(Repair::Unfold(index));
         }
         if let Obstacle::Unproved(Unproved { claim, .. }) = stop.obstacle
             && !std::mem::replace(&mut history.knows_apart, true)
             && let Some(repair) = self.apart_for(held, claim)
         {
-            return Some((repair, true));
-        }
-        if !may_guess {
-            return None;
+            return Some(repair);
         }
         if let Some((_, split)) = &search.repair {
-            return Some((split.clone(), true));
+            return Some(split.clone());
         }
         let index = match &stop.obstacle {
-            Obstacle::Unproved(unproved) => (0..held.chunks.len()).find(|&index| {
-                let chunk = held.chunks[index];
+            Obstacle::Unproved(unproved) => held.chunks.iter().position(|&chunk| {
                 self.library.folding(t, chunk) == Some(Folding::Predicate)
-                    && mentions_any(t, chunk, &free_vars(t, unproved.claim))
+                    && self.are_related(chunk, unproved.claim)
             }),
             Obstacle::Leftover(_) => {
-                unused().find(|&index| self.library.folding(t, held.chunks[index]).is_some())
+                unused.into_iter().find(|&index| self.library.folding(t, held.chunks[index]).is_some())
             }
             _ => None,
         };
-        let index = index.or_else(|| Some(promises(&mut stop.used.iter().copied())?.1))?;
-        Some((Repair::Unfold(index), true))
+        index.or_else(|| Some(self.most_promising(search, held, &stop.used)?.1)).map(Repair::Unfold)
+    }
+
+    /// Of some chunks, the one most likely to hold what the search missed.
+    fn most_promising(&self, search: &Search, held: &Held, indices: &[usize]) -> Option<(Promise, usize)> {
+        let promise = |&index: &usize| {
+            let of = |&wanted: &Term| self.promise(held.chunks[index], self.key(wanted), Some(wanted));
+            Some((search.missed.iter().filter_map(of).max()?, index))
+        };
+        indices.iter().filter_map(promise).max()
+    }
+
+    /// Two blocks of which the second starts where the first ends.
+    pub fn join_among(&self, held: &Held, indices: &[usize]) -> Option<Repair> {
+        let t = self.env;
+        let blocks: Vec<_> = indices
+            .iter()
+            .filter_map(|&i| Some((i, t.as_app::<2>(held.chunks[i], "machine.block")?)))
+            .collect();
+        let mut pairs = blocks.iter().flat_map(|first| blocks.iter().map(move |second| (first, second)));
+        let is_adjacent =
+            |&(&(a, [start, length]), &(b, [next, _])): &(&(usize, [Term; 2]), &(usize, [Term; 2]))| {
+                a != b && self.holds(equal(t, next, plus(t, start, length)))
+            };
+        pairs.find(is_adjacent).map(|(first, second)| Repair::Join(first.0, second.0))
     }
 
     /// Whether a predicate can only be in a case that holds no memory.
@@ -149,10 +179,8 @@ impl Context<'_> {
             Shape::Case { subject, branches, .. } => {
                 let case = |(constructor, branch): (Term, &Term)| {
                     let fields = self.fresh_arguments(constructor);
-                    let is_other = t.not(
-                        t.exists(&fields, t.eq(type_of(t, subject), subject, t.app(constructor, &fields))),
-                    );
-                    self.may_vanish(self.applied(*branch, &fields), depth) || self.holds(is_other)
+                    self.may_vanish(self.applied(*branch, &fields), depth)
+                        || self.is_not_made_with(subject, constructor)
                 };
                 self.constructors(type_of(t, subject)).into_iter().zip(&branches).all(case)
             }
@@ -327,11 +355,25 @@ impl Context<'_> {
         };
         match repair {
             Repair::Cases(claim) => self.by_cases(claim, conclusion, &mut || next(held.clone())),
-            Repair::Constructor(value) => {
+            Repair::Constructor(value) | Repair::Fields(value) => {
                 self.by_constructor(value, &|_| conclusion, &[], &mut |_| next(held.clone()))
             }
             Repair::Apply(lemma) => self.apply(lemma, &[], held, goal, site, &mut |held, _| next(held)),
             Repair::Apart(pairs) => self.learn_apart(&pairs, &held, goal, next),
+            Repair::Join(first, second) => {
+                let range = |index: usize| {
+                    t.as_app(held.chunks[index], "machine.block").expect("only blocks are joined")
+                };
+                let ([start, length], [middle, more]) = (range(first), range(second));
+                let (total, sum) = (plus(t, length, more), |a, b| t.call("Int.add", &[a, b]));
+                let adds_up = t.and(equal(t, middle, sum(start, length)), equal(t, total, sum(length, more)));
+                let (whole, (both, others, taken)) = (t.block(start, total), held.pick_two(t, first, second));
+                let joining = t.call(
+                    "memory.block_join",
+                    &[start, total, length, middle, more, premise(adds_up, whole)?],
+                );
+                self.trade_taken(&held, (both, taken), others, (whole, joining), goal, next)
+            }
             Repair::Unfold(index) => {
                 let chunk = held.chunks[index];
                 let (body, equation) = self.library.unfold(t, chunk).expect("only predicates are unfolded");
@@ -363,6 +405,7 @@ impl Context<'_> {
                 };
                 let viewing = match view {
                     View::Block => t.entails_itself(wanted),
+                    View::Byte => t.call("memory.block_to_byte", &[start]),
                     View::Bytes => t.call("memory.block_to_bytes", &[start, length]),
                     View::Word => {
                         t.call("memory.block_to_word", &[start, premise(self.aligned(start), wanted)?])
@@ -410,7 +453,6 @@ impl Context<'_> {
         (extent, self.env.call("memory.covers_entails", &[chunk, extent.start, extent.length, extent.proof]))
     }
 
-    /// In each pair the later chunk comes first.
     fn learn_apart(&self, pairs: &[(usize, usize)], held: &Held, goal: Term, next: Next) -> Proof {
         let t = self.env;
         let Some((&(later, earlier), pairs)) = pairs.split_first() else { return next(held.clone()) };
@@ -420,10 +462,8 @@ impl Context<'_> {
             .call("memory.blocks_are_apart", &[c, a.start, a.length, d, b.start, b.length, a.proof, b.proof]);
         let [both, fact] =
             t.as_app(type_of(t, apart), "separation.implies").expect("the lemma states a fact");
-        let (middle, first) = held.pick(t, later);
-        let (rest, second) = middle.pick(t, earlier);
+        let (_, rest, taken) = held.pick_two(t, later, earlier);
         let (before, rest) = (held.term(t), rest.term(t));
-        let taken = t.call("separation.take_star", &[before, c, middle.term(t), d, rest, first, second]);
         let proof = self.supposing(fact, || self.learn_apart(pairs, held, goal, next))?;
         Ok(t.call("separation.use_implied", &[before, both, rest, fact, goal, taken, apart, proof]))
     }

@@ -42,8 +42,8 @@ type Progress = (usize, bool, usize);
 pub struct Search<'c, 'e> {
     context: &'c Context<'e>,
     held: &'c Held,
-    /// Entailments that the author cited.
-    lemmas: &'c [Lemma],
+    /// Entailments that the author cited, if those and the `auto` ones are to be tried.
+    lemmas: Option<&'c [Lemma]>,
     /// No chunk may be left over.
     is_exact: bool,
     choices: usize,
@@ -52,10 +52,17 @@ pub struct Search<'c, 'e> {
     pub repair: Option<(Progress, Repair)>,
     /// Every chunk that some attempt looked for in vain.
     pub missed: Vec<Term>,
+    /// Some `auto` lemma yields a chunk that an attempt did not find.
+    has_auto_lemmas: bool,
 }
 
 impl<'c, 'e> Search<'c, 'e> {
-    pub fn new(context: &'c Context<'e>, held: &'c Held, lemmas: &'c [Lemma], is_exact: bool) -> Self {
+    pub fn new(
+        context: &'c Context<'e>,
+        held: &'c Held,
+        lemmas: Option<&'c [Lemma]>,
+        is_exact: bool,
+    ) -> Self {
         let missed = Vec::new();
         Self {
             context,
@@ -67,7 +74,13 @@ impl<'c, 'e> Search<'c, 'e> {
             stop: None,
             repair: None,
             missed,
+            has_auto_lemmas: false,
         }
+    }
+
+    /// Whether a lemma could yield a chunk that was looked for.
+    pub fn could_use_lemmas(&self, cited: &[Lemma]) -> bool {
+        !cited.is_empty() || self.has_auto_lemmas
     }
 
     pub fn run(&mut self, mut attempt: Attempt) -> Option<Attempt> {
@@ -142,7 +155,7 @@ impl<'c, 'e> Search<'c, 'e> {
             }
             Shape::Star(p, q) => {
                 let must_be_held = part.must_be_held && matches!(t.shape(p), Shape::Pure(_));
-                let later = Part { must_be_held, is_alternative: false, ..part };
+                let later = Part { must_be_held, ..part };
                 attempt.plan[part.place].1 = Step::Star(attempt.want(p, part), attempt.want(q, later));
             }
             Shape::Some { ty, body } => {
@@ -268,7 +281,7 @@ impl<'c, 'e> Search<'c, 'e> {
 
     fn find_chunk(&mut self, attempt: &Attempt, part: Part) -> Option<Attempt> {
         let (c, t, wanted) = (self.context, self.context.env, part.assertion);
-        let mut is_held = false;
+        let (mut is_held, is_placed) = (false, c.key(wanted).is_some_and(|key| !attempt.is_open(t, key)));
         for index in self.candidates(attempt, wanted) {
             let (mut attempt, chunk) = (attempt.clone(), self.held.chunks[index]);
             let pairs: Vec<_> = t.spine(chunk).1.into_iter().zip(t.spine(wanted).1).collect();
@@ -277,11 +290,14 @@ impl<'c, 'e> Search<'c, 'e> {
             {
                 continue;
             }
+            let claims = attempt.claims.len();
             pairs.into_iter().for_each(|(term, pattern)| attempt.equate(t, term, pattern));
+            // A chunk at the very place, that fits with nothing left to prove, is the one that is meant.
+            let is_meant = is_placed && attempt.claims.len() == claims;
             attempt.used.push(index);
             attempt.plan[part.place].1 = Step::Chunk(index);
             let found = self.run(attempt);
-            if found.is_some() || chunk == wanted {
+            if found.is_some() || is_meant || chunk == wanted {
                 return found;
             }
             is_held = true;
@@ -301,8 +317,9 @@ impl<'c, 'e> Search<'c, 'e> {
                 return Some(found);
             }
         }
-        let mut lemmas = self.lemmas.iter().chain(c.library.lemmas(t, Role::Yields, wanted));
-        lemmas.find_map(|&lemma| self.find_by_lemma(attempt, part, lemma))
+        let automatic = c.library.lemmas(t, Role::Yields, wanted);
+        self.has_auto_lemmas |= !automatic.is_empty();
+        self.lemmas?.iter().chain(automatic).find_map(|&lemma| self.find_by_lemma(attempt, part, lemma))
     }
 
     /// Wants the left side of an entailment whose right side is the part.
@@ -428,6 +445,11 @@ impl<'c, 'e> Search<'c, 'e> {
         if !attempt.unknowns.is_empty() {
             if c.guess_from_equation(&mut attempt) {
                 return self.run(attempt);
+            }
+            if let Some(value) = attempt.claims.iter().find_map(|claim| c.destructured(&attempt, claim.fact))
+            {
+                self.ask(&attempt, Repair::Fields(value));
+                return self.fail(&attempt, Obstacle::OutOfBudget);
             }
             let mut named = attempt.clone();
             if c.guess_from_names(&mut named)

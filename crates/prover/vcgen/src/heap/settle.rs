@@ -90,6 +90,23 @@ impl Context<'_> {
         }
     }
 
+    /// The value in a claim `value == C(unknowns)`, if it can have no other constructor and has no form yet.
+    pub fn destructured(&self, attempt: &Attempt, fact: Term) -> Option<Term> {
+        let t = self.env;
+        let [ty, a, b] = t.as_app(fact, "Eq")?;
+        let (value, pattern) = if attempt.is_open(t, a) { (b, a) } else { (a, b) };
+        let is_plain = !attempt.is_open(t, value)
+            && self.form_of(value).or(self.as_constructed(value).map(|_| value)).is_none();
+        let (index, _) = self.as_constructed(pattern).filter(|_| is_plain)?;
+        let mut others = self.constructors(ty).into_iter().enumerate().filter(|&(other, _)| other != index);
+        others.all(|(_, constructor)| self.is_not_made_with(value, constructor)).then_some(value)
+    }
+
+    pub fn is_not_made_with(&self, value: Term, constructor: Term) -> bool {
+        let (t, fields) = (self.env, self.fresh_arguments(constructor));
+        self.holds(t.not(t.exists(&fields, t.eq(type_of(t, value), value, t.app(constructor, &fields)))))
+    }
+
     /// Solves each unknown that has a namesake in scope. Says whether there was any.
     pub fn guess_from_names(&self, attempt: &mut Attempt) -> bool {
         let t = self.env;

@@ -2,6 +2,8 @@
 
 use memproof_auto::Effort;
 use memproof_kernel::{Name, Term};
+use memproof_logic::Build;
+use memproof_syntax::Diagnostic;
 
 use super::attempt::{Attempt, Part};
 use super::library::{Argument, Lemma};
@@ -77,6 +79,8 @@ impl Taken {
 /// The repairs made so far for one assertion.
 #[derive(Clone, Default)]
 pub struct History {
+    /// The chunks that were held before any repair.
+    pub original: Vec<Term>,
     pub repairs: usize,
     /// Repairs that were only guesses.
     pub guesses: usize,
@@ -84,7 +88,7 @@ pub struct History {
     /// Cited lemmas that were applied from left to right.
     pub applied: usize,
     /// What was in the way before the first guess. If guessing leads nowhere, this is what to report.
-    blame: Option<(Obstacle, Held)>,
+    blame: Option<Diagnostic>,
 }
 
 /// Proves `taken.before |- goal`.
@@ -93,12 +97,19 @@ pub type Rest<'a> = &'a mut dyn FnMut(Taken) -> Proof;
 impl Context<'_> {
     /// Proves `held |- goal`. If a repair splits into cases, `rest` is called for each.
     pub fn take(&self, need: &Need, held: Held, goal: Term, site: &Site, rest: Rest) -> Proof {
-        self.take_after(&History::default(), need, held, goal, site, rest)
+        self.take_after(
+            &History { original: held.chunks.clone(), ..History::default() },
+            need,
+            held,
+            goal,
+            site,
+            rest,
+        )
     }
 
     /// Whether the need is met without any repair.
     pub fn is_at_hand(&self, need: &Need, held: &Held) -> bool {
-        let found = Search::new(self, held, &need.lemmas, need.is_exact).run(need.attempt(self));
+        let found = Search::new(self, held, None, need.is_exact).run(need.attempt(self));
         found.is_some_and(|attempt| !attempt.used.is_empty())
     }
 
@@ -112,8 +123,18 @@ impl Context<'_> {
         rest: Rest,
     ) -> Proof {
         let t = self.env;
-        let mut search = Search::new(self, &held, &need.lemmas, need.is_exact);
-        if let Some(attempt) = search.run(need.attempt(self)) {
+        let (mut history, mut search) = (history.clone(), Search::new(self, &held, None, need.is_exact));
+        let mut found = search.run(need.attempt(self));
+        let may_repair = history.repairs < MAX_REPAIRS;
+        let mut repair =
+            (found.is_none() && may_repair).then(|| self.sure_repair(&search, &held, &history)).flatten();
+        if found.is_none() && repair.is_none() && search.could_use_lemmas(&need.lemmas) {
+            let mut wider = Search::new(self, &held, Some(&need.lemmas), need.is_exact);
+            found = wider.run(need.attempt(self));
+            repair =
+                (found.is_none() && may_repair).then(|| self.sure_repair(&wider, &held, &history)).flatten();
+        }
+        if let Some(attempt) = found {
             return self.knowing(&attempt.chosen.clone(), || {
                 let origins = (0..held.chunks.len()).collect();
                 let mut builder = Builder { context: self, attempt: &attempt, held: held.clone(), origins };
@@ -130,21 +151,17 @@ impl Context<'_> {
                 })
             });
         }
-        let obstacle = search.stop.as_ref().map_or(Obstacle::OutOfBudget, |stop| stop.obstacle.clone());
-        let mut history = history.clone();
-        let choice =
-            (history.repairs < MAX_REPAIRS).then(|| self.choose_repair(&search, &held, need, &mut history));
-        let Some((repair, is_guess)) = choice.flatten() else {
-            return self.absurd(t.entails(held.term(t), goal), Effort::Full).ok_or_else(|| {
-                let (obstacle, held) = history.blame.unwrap_or((obstacle, held));
-                self.explain(site, need.assertion, &obstacle, &held)
-            });
+        if repair.is_none() {
+            let obstacle = search.stop.as_ref().map_or(&Obstacle::OutOfBudget, |stop| &stop.obstacle);
+            history.blame.get_or_insert_with(|| self.explain(site, need.assertion, obstacle, &held));
+            history.guesses += 1;
+            repair = may_repair.then(|| self.guess_repair(&search, &held, need, &mut history)).flatten();
+        }
+        let Some(repair) = repair else {
+            let blame = history.blame.expect("it was set before the guess");
+            return self.absurd(t.entails(held.term(t), goal), Effort::Full).ok_or(blame);
         };
         history.repairs += 1;
-        if is_guess {
-            history.guesses += 1;
-            history.blame.get_or_insert_with(|| (obstacle, held.clone()));
-        }
         self.repair(repair, held, goal, site, &mut |held| {
             self.take_after(&history, need, held, goal, site, rest)
         })
@@ -153,8 +170,7 @@ impl Context<'_> {
     /// What a lemma `premises ==> P |- Q` needs, with its other arguments and `Q`.
     pub fn need_of(&self, lemma: Lemma) -> Option<(Need, Vec<Argument>, Term)> {
         let instance = lemma.instance(self.env);
-        let [left, right] =
-            memproof_logic::Build::as_app(&**self.env, instance.conclusion, "separation.entails")?;
+        let [left, right] = self.env.as_app(instance.conclusion, "separation.entails")?;
         let premise =
             |argument: &Argument| if let &Argument::Premise(claim) = argument { Some(claim) } else { None };
         let premises = instance.arguments.iter().filter_map(premise).collect();
@@ -171,12 +187,8 @@ impl Context<'_> {
         site: &Site,
         rest: &mut dyn FnMut(Held, Term) -> Proof,
     ) -> Proof {
-        let t = self.env;
         let Some((need, arguments, right)) = self.need_of(lemma) else {
-            let error = memproof_syntax::Diagnostic::invalid(
-                site.span,
-                "only a lemma of the form `P |- Q` can be applied",
-            );
+            let error = Diagnostic::invalid(site.span, "only a lemma of the form `P |- Q` can be applied");
             return Err(error.help("to bring in a fact, write `use`"));
         };
         let need = Need { witnesses: witnesses.to_vec(), ..need };
@@ -184,11 +196,9 @@ impl Context<'_> {
             let fail =
                 |unproved| self.explain(site, need.assertion, &Obstacle::Unproved(unproved), &taken.rest);
             let entailment = self.instance_proof(&taken.attempt, lemma.proof, &arguments).map_err(fail)?;
-            let (right, others) = (taken.resolve(self, right), taken.rest.term(t));
-            let arguments = [taken.before, taken.assertion, right, others, taken.proof, entailment];
-            let traded = t.call("separation.take_weaker", &arguments);
-            let proof = self.add(right, taken.rest, goal, &mut |held| rest(held, right))?;
-            Ok(t.through([taken.before, t.star(right, others), goal], traded, proof))
+            let right = taken.resolve(self, right);
+            let (source, next) = ((taken.assertion, taken.proof), &mut |held| rest(held, right));
+            self.trade_taken(&taken.held, source, taken.rest, (right, entailment), goal, next)
         })
     }
 }
