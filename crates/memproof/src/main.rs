@@ -6,6 +6,7 @@ mod export;
 mod policy;
 mod prove;
 mod run;
+mod runtime;
 
 use std::process::ExitCode;
 
@@ -31,6 +32,8 @@ enum Command {
     Emit(emit::Arguments),
     /// Write a package's theorem and proof, or a source's lemmas, as one file for Coq
     Export(export::Arguments),
+    /// Check the bundled allocator and collector, and write them as C libraries
+    Runtime(runtime::Arguments),
     /// Compile a policy, for a host that embeds the checker
     Policy(policy::Arguments),
 }
@@ -42,6 +45,7 @@ fn main() -> ExitCode {
         Command::Run(arguments) => run::run(&arguments),
         Command::Emit(arguments) => emit::run(&arguments),
         Command::Export(arguments) => export::run(&arguments),
+        Command::Runtime(arguments) => runtime::run(&arguments),
         Command::Policy(arguments) => policy::run(&arguments),
     }
 }

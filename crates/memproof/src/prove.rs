@@ -3,6 +3,7 @@
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::rc::Rc;
 use std::time::Duration;
 use std::{env, thread};
 
@@ -65,12 +66,22 @@ pub fn with_unit<T: Send>(
     fresh: bool,
     work: impl FnOnce(&Env, &Session, &Unit) -> Result<T, ExitCode> + Send,
 ) -> Result<T, ExitCode> {
+    with_proved(|session| session.prove_file(file), word, fresh, work)
+}
+
+/// The same, for whatever `prove` proves.
+pub fn with_proved<T: Send>(
+    prove: impl FnOnce(&mut Session) -> Option<Rc<Unit>> + Send,
+    word: WordSize,
+    fresh: bool,
+    work: impl FnOnce(&Env, &Session, &Unit) -> Result<T, ExitCode> + Send,
+) -> Result<T, ExitCode> {
     with_big_stack(|| {
         let (env, spinner) = (Env::new(), delayed_spinner());
         let mut session =
             Session::new(&env, Options { word, cache: memproof_files::cache_dir().ok(), fresh });
         session.on_progress(|source, item| spinner.set_message(format!("proving {}: {item}", source.name)));
-        let unit = session.prove_file(file);
+        let unit = prove(&mut session);
         spinner.finish_and_clear();
 
         // The status carries the result, so a closed stream is no failure.

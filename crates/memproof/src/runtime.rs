@@ -1,0 +1,108 @@
+//! `memproof runtime`
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode};
+use std::{env, fs, io};
+
+use memproof_files::{describe, write_whole};
+use memproof_machine::WordSize;
+use memproof_native::{DEFAULT_PREFIX, Emitted, Target};
+
+use crate::check::fail;
+use crate::prove::with_proved;
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The folder to write into. It is made if it is missing
+    #[arg(value_name = "DIR")]
+    folder: PathBuf,
+}
+
+/// A shared library: a bundled module, and the trusted C that calls it through `MODULE.h`.
+struct Library {
+    module: &'static str,
+    file: &'static str,
+    shim: &'static str,
+    /// The name and text of the header for its users.
+    header: Option<(&'static str, &'static str)>,
+}
+
+const LIBRARIES: &[Library] = &[Library {
+    module: "allocator",
+    file: "libmemproof_malloc.so",
+    shim: include_str!("../runtime/malloc.c"),
+    header: None,
+}];
+
+/// Without `-fno-builtin`, a compiler may turn the shim's own calls into calls of the functions that it defines.
+const FLAGS: &str =
+    "-O2 -fno-builtin -fPIC -fvisibility=hidden -pthread -shared -Wl,-Bsymbolic,-z,now,-z,defs";
+
+pub fn run(Arguments { folder }: &Arguments) -> ExitCode {
+    write_all(folder).err().unwrap_or(ExitCode::SUCCESS)
+}
+
+fn write_all(folder: &Path) -> Result<(), ExitCode> {
+    fs::create_dir_all(folder).map_err(|error| {
+        fail(2, format!("cannot make the folder {}: {}", folder.display(), describe(&error)))
+    })?;
+    let mut files = Vec::new();
+    for library in LIBRARIES {
+        let linked = library.link(library.certify()?);
+        let linked =
+            linked.map_err(|error| fail(2, format!("cannot build {}: {}", library.file, describe(&error))));
+        files.push((library.file, linked?));
+        files.extend(library.header.map(|(name, text)| (name, text.into())));
+    }
+    for (name, bytes) in files {
+        let path = folder.join(name);
+        write_whole(&path, bytes).map_err(|error| fail(2, error))?;
+        io::Write::write_all(&mut io::stdout(), format!("{}\n", path.display()).as_bytes()).ok();
+    }
+    Ok(())
+}
+
+impl Library {
+    /// Proves the module, checks its package as a host would, and translates that.
+    fn certify(&self) -> Result<Emitted, ExitCode> {
+        let refuse = |why: String| fail(1, format!("the bundled module `{}`: {why}", self.module));
+        let package = with_proved(
+            |session| session.prove_bundled(self.module),
+            WordSize::Bits64,
+            false,
+            |_, session, unit| session.package(unit).map_err(refuse),
+        )?;
+        let checked = memproof_host::check(&package, None).map_err(|refusal| refuse(refusal.to_string()))?;
+        memproof_native::emit(&checked, Target::X86_64, DEFAULT_PREFIX)
+            .map_err(|error| refuse(error.to_string()))
+    }
+
+    fn link(&self, code: Emitted) -> io::Result<Vec<u8>> {
+        let scratch = tempfile::tempdir()?;
+        let put = |name: &str, bytes: &[u8]| fs::write(scratch.path().join(name), bytes);
+        put("certified.o", &code.code)?;
+        put(&format!("{}.h", self.module), code.header.unwrap_or_default().as_bytes())?;
+        put("shim.c", self.shim.as_bytes())?;
+        self.header.map(|(name, text)| put(name, text.as_bytes())).transpose()?;
+        let compiler = env::var("CC").ok().filter(|words| !words.trim().is_empty()).unwrap_or("cc".into());
+        let mut words = compiler.split_whitespace().chain(FLAGS.split(' '));
+        let output = Command::new(words.next().unwrap_or_default())
+            .args(words)
+            .arg(format!("-Wl,-soname,{}", self.file))
+            .args(["shim.c", "certified.o"].map(|name| scratch.path().join(name)))
+            .arg("-o")
+            .arg(scratch.path().join(self.file))
+            .output()
+            .map_err(|error| {
+                io::Error::other(format!(
+                    "the C compiler `{compiler}` does not start ({}); set CC",
+                    describe(&error)
+                ))
+            })?;
+        if !output.status.success() {
+            let messages = String::from_utf8_lossy(&output.stderr);
+            return Err(io::Error::other(format!("`{compiler}` failed\n{}", messages.trim_end())));
+        }
+        fs::read(scratch.path().join(self.file))
+    }
+}
