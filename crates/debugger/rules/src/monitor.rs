@@ -84,6 +84,11 @@ impl Monitor {
         }
     }
 
+    /// Empties the trace, for another run.
+    pub fn forget(&mut self) {
+        self.trace = Trace::new(self.set.indexes.len());
+    }
+
     /// The values in the trace, whose blocks and chains the machine must not forget.
     pub fn remembered(&self) -> impl Iterator<Item = &Value> {
         self.trace.values()
