@@ -1,3 +1,8 @@
 //! The proof commands, end to end.
 
+mod check;
+mod coq;
+mod fuzz;
 mod model;
+mod mutate;
+mod packages;
