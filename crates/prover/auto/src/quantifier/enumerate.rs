@@ -25,7 +25,7 @@ type Guess = (Term, Term, u32);
 impl Solver<'_> {
     /// Says whether any instance is new.
     pub(crate) fn guess_instances(&mut self) -> bool {
-        let (mut progress, mut terms) = (false, None);
+        let (mut progress, mut terms) = (false, [None, None]);
         for held in self.held.clone() {
             let Quantifier { vars, triggers, unfolding, .. } = &*held.quantifier;
             let is_plain =
@@ -38,7 +38,7 @@ impl Solver<'_> {
                 }
                 Some(_) => continue,
             };
-            let terms = terms.get_or_insert_with(|| self.ground_terms());
+            let terms = terms[usize::from(cost < cost::GUESS)].get_or_insert_with(|| self.ground_terms(cost < cost::GUESS));
             progress |= self.guess_for(&held, terms, cost);
         }
         progress
@@ -46,37 +46,38 @@ impl Solver<'_> {
 
     /// One term of each relevant class, the goal's first. Terms that came from instances are left out, witnesses
     /// aside, or guessing would never end.
-    fn ground_terms(&mut self) -> Vec<Guess> {
+    fn ground_terms(&mut self, with_idle_integers: bool) -> Vec<Guess> {
         self.steps += self.graph.len() as u64 / 4;
         let graph = &self.graph;
         let is_datum = |&node: &NodeId| {
             let is_leaf = matches!(self.env.node(graph[node].term), Node::Var(..));
             let is_function = self.syntax.arrow(graph[node].ty).is_some();
-            let is_operand = || {
-                graph[node].parents.iter().any(|&parent| {
-                    matches!(graph[parent].shape, Shape::App(_, argument) if argument == node)
-                        && self.syntax.operator(graph[parent].head).is_none()
-                })
-            };
             let in_equation = !graph[node].watches.is_empty();
             graph[node].relevant
                 && graph[node].ty != self.syntax.prop
                 && (is_leaf || graph[node].generation < cost::INSTANCE)
                 && (is_leaf
                     || in_equation
-                    || is_operand()
+                    || self.is_operand(node)
                     || !(is_function || graph[node].shape == Shape::Linear))
         };
-        let mut nodes: Vec<NodeId> = graph.since(0).rev().filter(is_datum).collect();
         let in_goal = self.goal_terms();
-        nodes.sort_by_key(|&node| {
-            let is_near =
-                in_goal.contains(&graph[node].term) || !graph.is_before(node, self.search.first_node());
-            (!is_near, graph[node].generation / cost::INSTANCE, graph[node].parents.is_empty())
-        });
+        let is_near = |node: NodeId| in_goal.contains(&graph[node].term) || !graph.is_before(node, self.search.first_node());
+        let mut nodes: Vec<NodeId> = graph.since(0).rev().filter(is_datum).collect();
+        nodes.retain(|&node| with_idle_integers || graph[node].form.is_none() || is_near(node) || self.is_operand(node));
+        nodes.sort_by_key(|&node| (!is_near(node), graph[node].generation / cost::INSTANCE, !self.is_operand(node)));
         let mut classes = rustc_hash::FxHashSet::default();
         nodes.retain(|&node| classes.insert(graph.root(node)));
         nodes.into_iter().map(|node| (graph[node].term, graph[node].ty, graph[node].generation)).collect()
+    }
+
+    /// Whether a node is the argument of a function that is more than an abbreviation.
+    fn is_operand(&self, node: NodeId) -> bool {
+        self.graph[node].parents.iter().map(|&parent| &self.graph[parent]).any(|parent| {
+            matches!(parent.shape, Shape::App(_, argument) if argument == node)
+                && self.syntax.operator(parent.head).is_none()
+                && !self.knowledge.index.transparent.contains(&parent.head)
+        })
     }
 
     fn guess_for(&mut self, held: &Rc<Held>, terms: &[Guess], cost: u32) -> bool {

@@ -4,7 +4,7 @@ use memproof_kernel::{Node, Term};
 use memproof_logic::{Build, mentions, type_of};
 
 use super::pattern::{Pattern, match_syntax};
-use super::{Quantifier, Trigger};
+use super::{Quantifier, Trigger, cost};
 use crate::Solver;
 use crate::graph::{NodeId, Shape};
 use crate::number::{MINUS_ONE, Num, ZERO};
@@ -114,8 +114,9 @@ impl<'m> Matcher<'m> {
                         }
                         _ => true,
                     };
-                    if is_first_of_its_kind {
-                        self.with(&[Goal::At(pattern, member)], generation);
+                    if is_first_of_its_kind && pattern.key().0.is_none_or(|head| self.may_have_head(member, head))
+                        && let Some(penalty) = self.penalty(member) {
+                        self.with(&[Goal::At(pattern, member)], generation.max(penalty));
                     }
                 }
             }
@@ -134,6 +135,31 @@ impl<'m> Matcher<'m> {
                 _ => {}
             },
         }
+    }
+
+    fn may_have_head(&self, node: NodeId, head: Term) -> bool {
+        let graph = &self.solver.graph;
+        match graph[node].shape {
+            Shape::App(function, _) => graph[node].head == head || graph.class(function).nth(1).is_some() || self.may_have_head(function, head),
+            _ => graph[node].head == head,
+        }
+    }
+
+    /// An application that equals its own argument, such as `[] ++ xs`, would make `xs` match `_ ++ _` without end.
+    /// Gives the generation that such a match counts as, or none if a constructor explains it and it is no use.
+    fn penalty(&self, node: NodeId) -> Option<u32> {
+        let graph = &self.solver.graph;
+        let (mut rest, mut is_cyclic, mut has_constructor) = (node, false, false);
+        while let Shape::App(function, argument) = graph[rest].shape {
+            is_cyclic |= graph.same(argument, node);
+            has_constructor |= graph[argument].form.is_none() && graph[argument].atom.is_none() && graph.value(argument).is_some();
+            rest = function;
+        }
+        if !is_cyclic || graph[node].form.is_some() || self.solver.knowledge.constructors.contains_key(&graph[node].head) {
+            return Some(0);
+        }
+        let is_explained = has_constructor && self.solver.knowledge.index.recursive.contains(&graph[node].head);
+        (!is_explained).then_some(graph[node].generation + cost::INSTANCE)
     }
 
     /// Whether a node only serves to compare two functions.

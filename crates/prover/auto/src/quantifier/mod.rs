@@ -24,7 +24,7 @@ pub(crate) mod cost {
     pub const UNFOLD: u32 = 1;
     /// Unfolding a recursive definition at a constructor or a literal.
     pub const EVALUATE: u32 = 10;
-    /// Unfolding any other recursion, or applying a rule from left to right.
+    /// Applying a rule from left to right.
     pub const REWRITE: u32 = 50;
     pub const INSTANCE: u32 = 100;
     /// An instance by a trigger that may loop, or that is otherwise second best.
@@ -50,6 +50,7 @@ pub(crate) struct Unfolding {
     head: Term,
     arity: usize,
     recursive: bool,
+transparent: bool,
     /// The arguments where it asks for a constructor.
     matched: Vec<usize>,
 }
@@ -90,6 +91,10 @@ pub(crate) struct Index {
     seeds: FxHashMap<Key, Vec<Seed>>,
     /// The symbols that occur inside the arguments of patterns. It only grows.
     pub nested: FxHashSet<Term>,
+    /// The functions that recur on a constructor. It only grows.
+    pub recursive: FxHashSet<Term>,
+    /// The functions that always unfold, to a body with no binder. It only grows.
+    pub transparent: FxHashSet<Term>,
 }
 
 impl Quantifier {
@@ -100,6 +105,11 @@ impl Quantifier {
 
 impl Index {
     pub fn add(&mut self, held: &Rc<Held>) {
+        match &held.quantifier.unfolding {
+            Some(unfolding) if unfolding.recursive && !unfolding.matched.is_empty() => _ = self.recursive.insert(unfolding.head),
+            Some(unfolding) if unfolding.transparent => _ = self.transparent.insert(unfolding.head),
+            _ => {}
+        }
         for (trigger, Trigger { patterns, .. }) in held.quantifier.triggers.iter().enumerate() {
             for (pattern, each) in patterns.iter().enumerate() {
                 self.seeds.entry(each.key()).or_default().push(Seed { held: held.clone(), trigger, pattern });

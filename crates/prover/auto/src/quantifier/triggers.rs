@@ -61,7 +61,7 @@ impl Quantifier {
                 let cost = match (found.recursive, found.matched.is_empty()) {
                     (false, _) => cost::UNFOLD,
                     (true, false) => cost::EVALUATE,
-                    (true, true) => cost::REWRITE,
+                    (true, true) => cost::INSTANCE,
                 };
                 vec![Trigger { patterns: vec![left], cost }]
             }
@@ -86,7 +86,16 @@ impl Unfolding {
             rest = function;
         }
         let recursive = sides(syntax, body).is_some_and(|(_, right)| mentions(syntax.env, right, head));
-        Self { head, arity, recursive, matched }
+        let transparent = !recursive && matched.is_empty() && !has_binder(syntax, body, &mut FxHashSet::default());
+        Self { head, arity, recursive, transparent, matched }
+    }
+}
+
+fn has_binder(syntax: &Syntax, term: Term, seen: &mut FxHashSet<Term>) -> bool {
+    match syntax.env.node(term) {
+        Node::Lam(..) | Node::Bound(_) => true,
+        Node::App(a, b) | Node::Pi(a, b) => seen.insert(term) && (has_binder(syntax, a, seen) || has_binder(syntax, b, seen)),
+        _ => false,
     }
 }
 

@@ -60,6 +60,8 @@ pub(crate) struct Search {
     /// The splits of the context that are looked at, once they have been chosen.
     near: Option<Vec<usize>>,
     reach: usize,
+/// How far apart the last two arguments were moved in the model.
+spread: i128,
     /// Guesses are due before the next decision, so that every case shares them.
     should_guess: bool,
     /// The levels of the branches on integers in the current case.
