@@ -3,6 +3,7 @@
 //! - `T.case Result value branch…`, and for each constructor `T.case.C Result branch… field…`, its equation;
 //! - `T.tag value`, the constructor's number, which tells constructors apart;
 //! - `T.injective.C.i field… field… equation`, that the `i`th fields are equal;
+//! - `T.size value`, if `T` holds itself, and `T.smaller.C.i field…`, that such a field is smaller than the whole;
 //! - `T.exhaustive value`, a disjunction of `exists fields. value = C fields`.
 //!
 //! `C` is the last part of the constructor's name.
@@ -30,6 +31,7 @@ pub fn derive_data(env: &Env, name: Name) -> Result<(), Error> {
     let Some(data) = Data::open(env, name) else { unreachable!("{} is not a data type", env.text(name)) };
     data.derive_case(env)?;
     data.derive_injectivity(env)?;
+data.derive_size(env)?;
     data.derive_exhaustiveness(env)
 }
 
@@ -68,6 +70,16 @@ impl Data {
 
     pub fn injectivity(&self, env: &Env, constructor: usize, field: usize) -> String {
         self.derived(env, &format!("injective.{}.{field}", self.short_name(env, constructor)))
+    }
+
+    pub fn smaller(&self, env: &Env, constructor: usize, field: usize) -> String {
+        self.derived(env, &format!("smaller.{}.{field}", self.short_name(env, constructor)))
+    }
+
+    /// The positions of a constructor's fields that have the type itself.
+    pub fn recursive_fields(&self, env: &Env, constructor: usize) -> Vec<usize> {
+        let (fields, ty) = (&self.constructors[constructor].fields, self.ty(env));
+        (0..fields.len()).filter(|&field| env.var_type(fields[field]) == ty).collect()
     }
 
     fn short_name(&self, env: &Env, constructor: usize) -> String {
@@ -152,6 +164,52 @@ impl Data {
                 let proof = env.congr_arg([ty, result], env.lambda(&[value], case), left, right, equal);
                 let claim = env.eq(result, these[position], those[position]);
                 theorem(env, &self.injectivity(env, index, position), &vars, claim, proof)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn derive_size(&self, env: &Env) -> Result<(), Error> {
+        let constructors = || self.constructors.iter().enumerate();
+        if constructors().all(|(index, _)| self.recursive_fields(env, index).is_empty()) {
+            return Ok(());
+        }
+        let (int, value) = (env.int_type(), env.var("value", self.ty(env)));
+        let all = [&self.parameters[..], &[value]].concat();
+        let size = |value| self.call(env, "size", &[&[value]]);
+        let is_natural = |number| env.call("Int.le", &[env.int(0), number]);
+        let total = |parts: Vec<Term>| parts.into_iter().fold(env.int(1), |sum, part| env.call("Int.add", &[sum, part]));
+        let results = |vars: &[Term]| -> Vec<Term> {
+            vars.windows(2).filter(|pair| env.var_type(pair[0]) == self.ty(env)).map(|pair| pair[1]).collect()
+        };
+        let parts = |index: usize| -> Vec<Term> {
+            self.recursive_fields(env, index).into_iter().map(|field| self.constructors[index].fields[field]).collect()
+        };
+        let unfolded = |index| total(parts(index).into_iter().map(size).collect());
+
+        let steps = self.constructors.iter().map(|constructor| {
+            let vars = self.with_results(env, constructor, |_| int);
+            env.lambda(&vars, total(results(&vars)))
+        });
+        let body = self.call(env, "rec", &[&[env.lambda(&[value], int)], &steps.collect::<Vec<_>>(), &[value]]);
+        define(env, &self.derived(env, "size"), &all, int, body)?;
+
+        let steps = constructors().map(|(index, constructor)| {
+            let vars = self.with_results(env, constructor, |field| is_natural(size(field)));
+            let premises: Vec<_> = results(&vars).into_iter().map(|hypothesis| (1, hypothesis)).collect();
+            env.assume(&vars, env.linear(is_natural(unfolded(index)), &premises))
+        });
+        let claim = is_natural(size(value));
+        let proof = self.call(env, "ind", &[&[env.lambda(&[value], claim)], &steps.collect::<Vec<_>>(), &[value]]);
+        theorem(env, &self.derived(env, "size.natural"), &all, claim, proof)?;
+
+        for (index, Constructor { name, fields }) in constructors() {
+            for position in self.recursive_fields(env, index) {
+                let below = |whole| env.call("Int.lt", &[size(fields[position]), whole]);
+                let others = parts(index).into_iter().filter(|&other| other != fields[position]);
+                let premises: Vec<_> = others.map(|other| (1, self.call(env, "size.natural", &[&[other]]))).collect();
+                let (claim, proof) = (below(size(self.applied(env, *name, fields))), env.linear(below(unfolded(index)), &premises));
+                theorem(env, &self.smaller(env, index, position), &[&self.parameters[..], fields].concat(), claim, proof)?;
             }
         }
         Ok(())

@@ -10,6 +10,9 @@ use crate::proof::Proof;
 use crate::search::Choice;
 use crate::solver::Task;
 
+/// How many values inside a value are looked through for a cycle.
+const MAX_CYCLE: usize = 16;
+
 impl Solver<'_> {
     /// Proves two values unequal, if their constructors differ.
     pub(super) fn distinct(&self, one: NodeId, other: NodeId) -> Option<Proof> {
@@ -44,6 +47,39 @@ impl Solver<'_> {
             if !self.graph.same(this, that) {
                 let proof = self.lemma(&data.injectivity(self.env, index, field), &values, [equal.clone()]);
                 self.tasks.push_back(Task::Merge(this, that, Why::Given(this, proof)));
+            }
+        }
+    }
+
+    /// Refutes a value that has come to hold itself.
+    pub(super) fn check_cycle(&mut self, start: NodeId) {
+        let (env, ty) = (self.env, self.graph[start].ty);
+        // Each value that is reached, with the entry whose field it equals, and that field's node and position.
+        let mut reached = vec![(start, 0, start, 0)];
+        for next in 0..MAX_CYCLE {
+            let Some(&(built, ..)) = reached.get(next) else { return };
+            let Some((data, index)) = self.knowledge.constructors.get(&self.graph[built].head) else { return };
+            let fields = &env.spine(self.graph[built].term).1[data.parameters.len()..];
+            for position in data.recursive_fields(env, *index) {
+                let Some(field) = self.graph.find(fields[position]) else { continue };
+                reached.extend(self.graph.value(field).map(|value| (value, next, field, position)));
+                if !self.graph.same(field, start) {
+                    continue;
+                }
+                let size = env.call(&data.derived(env, "size"), &env.spine(ty).1);
+                let (mut premises, mut link) = (Vec::new(), (start, next, field, position));
+                loop {
+                    let (value, owner, field, position) = link;
+                    let (head, arguments) = env.spine(self.graph[reached[owner].0].term);
+                    let lemma = data.smaller(env, self.knowledge.constructors[&head].1, position);
+                    let values = [ty, self.syntax.int, size, self.graph[value].term, self.graph[field].term];
+                    premises.push((ONE, self.lemma(&lemma, &arguments, [])));
+                    premises.push((ONE, self.lemma("logic.congr_arg", &values, [self.why_equal(value, field)])));
+                    if owner == 0 {
+                        return self.fail(Proof::linear(self.syntax.falsity, ONE, premises));
+                    }
+                    link = reached[owner];
+                }
             }
         }
     }

@@ -29,11 +29,14 @@ pub(crate) struct Pending {
     pub action: Action,
     pub generation: u32,
     pub fired: bool,
+/// It is tried only for want of anything better.
+pub speculative: bool,
 }
 
 impl Solver<'_> {
-    pub(crate) fn schedule(&mut self, action: Action, generation: u32) {
-        self.pending.push(Pending { action, generation, fired: false });
+    /// `cost` is the part of `generation` that the action itself adds.
+    fn schedule(&mut self, action: Action, generation: u32, cost: u32) {
+        self.pending.push(Pending { action, generation, fired: false, speculative: cost >= cost::DOUBTFUL });
     }
 
     /// Takes in a universal statement or a negated existential.
@@ -136,7 +139,7 @@ impl Solver<'_> {
                 let generation =
                     self.graph[node].generation.max(self.graph[lambda].generation) + cost::UNFOLD;
                 if self.is_new(self.graph[lambda].term, &[self.graph[argument].term], generation) {
-                    self.schedule(Action::Beta(node, lambda), generation);
+                    self.schedule(Action::Beta(node, lambda), generation, cost::UNFOLD);
                 }
             }
         }
@@ -229,7 +232,7 @@ impl Solver<'_> {
         let generation = held.generation.max(generation + cost);
         let new = self.is_new(held.quantifier.statement, &values, generation);
         if new {
-            self.schedule(Action::Instantiate(held.clone(), values), generation);
+            self.schedule(Action::Instantiate(held.clone(), values), generation, cost);
         }
         new
     }
@@ -278,10 +281,8 @@ impl Solver<'_> {
             // Where two predicates on functions differ, as assertions on heaps do, is seldom of use.
             let of_higher_order = self.syntax.arrow(from).is_some() && to == self.syntax.prop;
             let asked = self.search.is_running() && generation == 0;
-            self.schedule(
-                Action::Distinguish(atom),
-                generation + if of_higher_order && !asked { cost::GUESS } else { cost::UNFOLD },
-            );
+            let cost = if of_higher_order && !asked { cost::GUESS } else { cost::UNFOLD };
+self.schedule(Action::Distinguish(atom), generation + cost, cost);
         } else if self.is_data(ty) {
             let [left, right] = sides.map(|side| self.node(side));
             for side in [left, right] {

@@ -9,6 +9,7 @@ mod report;
 use std::rc::Rc;
 
 use memproof_kernel::Term;
+use num_bigint::BigInt;
 use rustc_hash::FxHashMap;
 
 pub(crate) use self::decide::{Choice, Split};
@@ -27,6 +28,8 @@ const LAST_LIMIT: u32 = 16 * cost::INSTANCE + cost::REWRITE;
 /// What new hypotheses may cost before a goal is given. The rest waits for a full search.
 const CONTEXT_INSTANCES: u32 = 400;
 const CONTEXT_STEPS: u64 = 2_000_000;
+/// What guesses may cost, once a case has withstood everything else.
+const SPECULATION_STEPS: u64 = 400_000;
 
 struct Budget {
     steps: u64,
@@ -38,7 +41,7 @@ struct Budget {
 }
 
 const QUICK: Budget = Budget { steps: 20_000, decisions: 32, focus: 6, branches: 8 };
-const FULL: Budget = Budget { steps: 12_000_000, decisions: u64::MAX, focus: 24, branches: 200 };
+const FULL: Budget = Budget { steps: 4_000_000, decisions: u64::MAX, focus: 24, branches: 200 };
 
 pub(crate) enum Stop {
     Failure(Failure),
@@ -60,6 +63,8 @@ pub(crate) struct Search {
     /// The splits of the context that are looked at, once they have been chosen.
     near: Option<Vec<usize>>,
     reach: usize,
+/// The values of the last case that withstood everything but guesses.
+suspected: Option<Vec<(Term, BigInt)>>,
 /// How far apart the last two arguments were moved in the model.
 spread: i128,
     /// Guesses are due before the next decision, so that every case shares them.
@@ -255,6 +260,11 @@ impl Solver<'_> {
         let cheapest = waiting.chain(self.cheapest_last_split()).min();
         self.steps += (self.pending.len() + self.splits.len()) as u64 / 8;
         let widened = self.widen_focus();
+        let is_whole = self.search.branches.len() < FULL.branches as usize;
+        if !widened && is_whole && self.pending.iter().all(|pending| pending.fired || pending.speculative) {
+            self.search.last_step = self.search.last_step.min(self.steps() + SPECULATION_STEPS);
+            self.search.suspected = Some(self.counterexample());
+        }
         match cheapest {
             Some(cheapest) if cheapest <= LAST_LIMIT => {
                 self.backjump(0);
