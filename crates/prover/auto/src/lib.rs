@@ -36,7 +36,7 @@ pub enum Effort {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Failure {
     /// Nothing was left to try, guesses aside, in a case where the goal is false.
-/// These are its integers, nearest the goal first.
+    /// These are its integers, nearest the goal first.
     Refuted { values: Vec<(Term, BigInt)> },
     /// A budget ran out. The culprit is the lemma, as a constant, or the hypothesis that was instantiated
     /// most often, with how often.

@@ -31,7 +31,7 @@ pub fn derive_data(env: &Env, name: Name) -> Result<(), Error> {
     let Some(data) = Data::open(env, name) else { unreachable!("{} is not a data type", env.text(name)) };
     data.derive_case(env)?;
     data.derive_injectivity(env)?;
-data.derive_size(env)?;
+    data.derive_size(env)?;
     data.derive_exhaustiveness(env)
 }
 
@@ -178,12 +178,17 @@ impl Data {
         let all = [&self.parameters[..], &[value]].concat();
         let size = |value| self.call(env, "size", &[&[value]]);
         let is_natural = |number| env.call("Int.le", &[env.int(0), number]);
-        let total = |parts: Vec<Term>| parts.into_iter().fold(env.int(1), |sum, part| env.call("Int.add", &[sum, part]));
+        let total = |parts: Vec<Term>| {
+            parts.into_iter().fold(env.int(1), |sum, part| env.call("Int.add", &[sum, part]))
+        };
         let results = |vars: &[Term]| -> Vec<Term> {
             vars.windows(2).filter(|pair| env.var_type(pair[0]) == self.ty(env)).map(|pair| pair[1]).collect()
         };
         let parts = |index: usize| -> Vec<Term> {
-            self.recursive_fields(env, index).into_iter().map(|field| self.constructors[index].fields[field]).collect()
+            self.recursive_fields(env, index)
+                .into_iter()
+                .map(|field| self.constructors[index].fields[field])
+                .collect()
         };
         let unfolded = |index| total(parts(index).into_iter().map(size).collect());
 
@@ -191,7 +196,8 @@ impl Data {
             let vars = self.with_results(env, constructor, |_| int);
             env.lambda(&vars, total(results(&vars)))
         });
-        let body = self.call(env, "rec", &[&[env.lambda(&[value], int)], &steps.collect::<Vec<_>>(), &[value]]);
+        let body =
+            self.call(env, "rec", &[&[env.lambda(&[value], int)], &steps.collect::<Vec<_>>(), &[value]]);
         define(env, &self.derived(env, "size"), &all, int, body)?;
 
         let steps = constructors().map(|(index, constructor)| {
@@ -200,16 +206,27 @@ impl Data {
             env.assume(&vars, env.linear(is_natural(unfolded(index)), &premises))
         });
         let claim = is_natural(size(value));
-        let proof = self.call(env, "ind", &[&[env.lambda(&[value], claim)], &steps.collect::<Vec<_>>(), &[value]]);
+        let proof =
+            self.call(env, "ind", &[&[env.lambda(&[value], claim)], &steps.collect::<Vec<_>>(), &[value]]);
         theorem(env, &self.derived(env, "size.natural"), &all, claim, proof)?;
 
         for (index, Constructor { name, fields }) in constructors() {
             for position in self.recursive_fields(env, index) {
                 let below = |whole| env.call("Int.lt", &[size(fields[position]), whole]);
                 let others = parts(index).into_iter().filter(|&other| other != fields[position]);
-                let premises: Vec<_> = others.map(|other| (1, self.call(env, "size.natural", &[&[other]]))).collect();
-                let (claim, proof) = (below(size(self.applied(env, *name, fields))), env.linear(below(unfolded(index)), &premises));
-                theorem(env, &self.smaller(env, index, position), &[&self.parameters[..], fields].concat(), claim, proof)?;
+                let premises: Vec<_> =
+                    others.map(|other| (1, self.call(env, "size.natural", &[&[other]]))).collect();
+                let (claim, proof) = (
+                    below(size(self.applied(env, *name, fields))),
+                    env.linear(below(unfolded(index)), &premises),
+                );
+                theorem(
+                    env,
+                    &self.smaller(env, index, position),
+                    &[&self.parameters[..], fields].concat(),
+                    claim,
+                    proof,
+                )?;
             }
         }
         Ok(())

@@ -58,7 +58,9 @@ impl Solver<'_> {
         let mut reached = vec![(start, 0, start, 0)];
         for next in 0..MAX_CYCLE {
             let Some(&(built, ..)) = reached.get(next) else { return };
-            let Some((data, index)) = self.knowledge.constructors.get(&self.graph[built].head) else { return };
+            let Some((data, index)) = self.knowledge.constructors.get(&self.graph[built].head) else {
+                return;
+            };
             let fields = &env.spine(self.graph[built].term).1[data.parameters.len()..];
             for position in data.recursive_fields(env, *index) {
                 let Some(field) = self.graph.find(fields[position]) else { continue };
@@ -74,7 +76,8 @@ impl Solver<'_> {
                     let lemma = data.smaller(env, self.knowledge.constructors[&head].1, position);
                     let values = [ty, self.syntax.int, size, self.graph[value].term, self.graph[field].term];
                     premises.push((ONE, self.lemma(&lemma, &arguments, [])));
-                    premises.push((ONE, self.lemma("logic.congr_arg", &values, [self.why_equal(value, field)])));
+                    premises
+                        .push((ONE, self.lemma("logic.congr_arg", &values, [self.why_equal(value, field)])));
                     if owner == 0 {
                         return self.fail(Proof::linear(self.syntax.falsity, ONE, premises));
                     }

@@ -80,7 +80,10 @@ impl Solver<'_> {
             };
             self.assert_equal_integers(self.graph[left].term, self.graph[right].term, proof);
         } else if let [Some(one), Some(other)] = values {
-            self.compare_values(one, other); } else if let Some(value) = self.graph.value(a) { self.check_cycle(value); }
+            self.compare_values(one, other);
+        } else if let Some(value) = self.graph.value(a) {
+            self.check_cycle(value);
+        }
     }
 
     /// Whether applications to a class may match or reduce in a new way once `member` is in it.

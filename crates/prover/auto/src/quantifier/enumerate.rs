@@ -38,7 +38,8 @@ impl Solver<'_> {
                 }
                 Some(_) => continue,
             };
-            let terms = terms[usize::from(cost < cost::GUESS)].get_or_insert_with(|| self.ground_terms(cost < cost::GUESS));
+            let terms = terms[usize::from(cost < cost::GUESS)]
+                .get_or_insert_with(|| self.ground_terms(cost < cost::GUESS));
             progress |= self.guess_for(&held, terms, cost);
         }
         progress
@@ -62,10 +63,16 @@ impl Solver<'_> {
                     || !(is_function || graph[node].shape == Shape::Linear))
         };
         let in_goal = self.goal_terms();
-        let is_near = |node: NodeId| in_goal.contains(&graph[node].term) || !graph.is_before(node, self.search.first_node());
+        let is_near = |node: NodeId| {
+            in_goal.contains(&graph[node].term) || !graph.is_before(node, self.search.first_node())
+        };
         let mut nodes: Vec<NodeId> = graph.since(0).rev().filter(is_datum).collect();
-        nodes.retain(|&node| with_idle_integers || graph[node].form.is_none() || is_near(node) || self.is_operand(node));
-        nodes.sort_by_key(|&node| (!is_near(node), graph[node].generation / cost::INSTANCE, !self.is_operand(node)));
+        nodes.retain(|&node| {
+            with_idle_integers || graph[node].form.is_none() || is_near(node) || self.is_operand(node)
+        });
+        nodes.sort_by_key(|&node| {
+            (!is_near(node), graph[node].generation / cost::INSTANCE, !self.is_operand(node))
+        });
         let mut classes = rustc_hash::FxHashSet::default();
         nodes.retain(|&node| classes.insert(graph.root(node)));
         nodes.into_iter().map(|node| (graph[node].term, graph[node].ty, graph[node].generation)).collect()

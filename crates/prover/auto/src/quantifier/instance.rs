@@ -29,8 +29,8 @@ pub(crate) struct Pending {
     pub action: Action,
     pub generation: u32,
     pub fired: bool,
-/// It is tried only for want of anything better.
-pub speculative: bool,
+    /// It is tried only for want of anything better.
+    pub speculative: bool,
 }
 
 impl Solver<'_> {
@@ -282,7 +282,7 @@ impl Solver<'_> {
             let of_higher_order = self.syntax.arrow(from).is_some() && to == self.syntax.prop;
             let asked = self.search.is_running() && generation == 0;
             let cost = if of_higher_order && !asked { cost::GUESS } else { cost::UNFOLD };
-self.schedule(Action::Distinguish(atom), generation + cost, cost);
+            self.schedule(Action::Distinguish(atom), generation + cost, cost);
         } else if self.is_data(ty) {
             let [left, right] = sides.map(|side| self.node(side));
             for side in [left, right] {

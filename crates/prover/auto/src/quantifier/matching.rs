@@ -114,8 +114,10 @@ impl<'m> Matcher<'m> {
                         }
                         _ => true,
                     };
-                    if is_first_of_its_kind && pattern.key().0.is_none_or(|head| self.may_have_head(member, head))
-                        && let Some(penalty) = self.penalty(member) {
+                    if is_first_of_its_kind
+                        && pattern.key().0.is_none_or(|head| self.may_have_head(member, head))
+                        && let Some(penalty) = self.penalty(member)
+                    {
                         self.with(&[Goal::At(pattern, member)], generation.max(penalty));
                     }
                 }
@@ -140,7 +142,11 @@ impl<'m> Matcher<'m> {
     fn may_have_head(&self, node: NodeId, head: Term) -> bool {
         let graph = &self.solver.graph;
         match graph[node].shape {
-            Shape::App(function, _) => graph[node].head == head || graph.class(function).nth(1).is_some() || self.may_have_head(function, head),
+            Shape::App(function, _) => {
+                graph[node].head == head
+                    || graph.class(function).nth(1).is_some()
+                    || self.may_have_head(function, head)
+            }
             _ => graph[node].head == head,
         }
     }
@@ -152,13 +158,19 @@ impl<'m> Matcher<'m> {
         let (mut rest, mut is_cyclic, mut has_constructor) = (node, false, false);
         while let Shape::App(function, argument) = graph[rest].shape {
             is_cyclic |= graph.same(argument, node);
-            has_constructor |= graph[argument].form.is_none() && graph[argument].atom.is_none() && graph.value(argument).is_some();
+            has_constructor |= graph[argument].form.is_none()
+                && graph[argument].atom.is_none()
+                && graph.value(argument).is_some();
             rest = function;
         }
-        if !is_cyclic || graph[node].form.is_some() || self.solver.knowledge.constructors.contains_key(&graph[node].head) {
+        if !is_cyclic
+            || graph[node].form.is_some()
+            || self.solver.knowledge.constructors.contains_key(&graph[node].head)
+        {
             return Some(0);
         }
-        let is_explained = has_constructor && self.solver.knowledge.index.recursive.contains(&graph[node].head);
+        let is_explained =
+            has_constructor && self.solver.knowledge.index.recursive.contains(&graph[node].head);
         (!is_explained).then_some(graph[node].generation + cost::INSTANCE)
     }
 

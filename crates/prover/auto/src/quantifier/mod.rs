@@ -50,7 +50,7 @@ pub(crate) struct Unfolding {
     head: Term,
     arity: usize,
     recursive: bool,
-transparent: bool,
+    transparent: bool,
     /// The arguments where it asks for a constructor.
     matched: Vec<usize>,
 }
@@ -106,7 +106,9 @@ impl Quantifier {
 impl Index {
     pub fn add(&mut self, held: &Rc<Held>) {
         match &held.quantifier.unfolding {
-            Some(unfolding) if unfolding.recursive && !unfolding.matched.is_empty() => _ = self.recursive.insert(unfolding.head),
+            Some(unfolding) if unfolding.recursive && !unfolding.matched.is_empty() => {
+                _ = self.recursive.insert(unfolding.head)
+            }
             Some(unfolding) if unfolding.transparent => _ = self.transparent.insert(unfolding.head),
             _ => {}
         }

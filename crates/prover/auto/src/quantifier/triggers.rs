@@ -86,7 +86,8 @@ impl Unfolding {
             rest = function;
         }
         let recursive = sides(syntax, body).is_some_and(|(_, right)| mentions(syntax.env, right, head));
-        let transparent = !recursive && matched.is_empty() && !has_binder(syntax, body, &mut FxHashSet::default());
+        let transparent =
+            !recursive && matched.is_empty() && !has_binder(syntax, body, &mut FxHashSet::default());
         Self { head, arity, recursive, transparent, matched }
     }
 }
@@ -94,7 +95,9 @@ impl Unfolding {
 fn has_binder(syntax: &Syntax, term: Term, seen: &mut FxHashSet<Term>) -> bool {
     match syntax.env.node(term) {
         Node::Lam(..) | Node::Bound(_) => true,
-        Node::App(a, b) | Node::Pi(a, b) => seen.insert(term) && (has_binder(syntax, a, seen) || has_binder(syntax, b, seen)),
+        Node::App(a, b) | Node::Pi(a, b) => {
+            seen.insert(term) && (has_binder(syntax, a, seen) || has_binder(syntax, b, seen))
+        }
         _ => false,
     }
 }

@@ -89,7 +89,9 @@ impl Solver<'_> {
             let Shape::App(function, argument) = graph[node].shape else { continue };
             let is_arithmetic =
                 self.syntax.operator(graph[node].head).is_some() && self.operations.is_empty();
-            if is_arithmetic || self.knowledge.index.transparent.contains(&graph[node].head) { continue; }
+            if is_arithmetic || self.knowledge.index.transparent.contains(&graph[node].head) {
+                continue;
+            }
             let Some(value) = self.node_value(argument) else { continue };
             let table = tables.entry(graph.root(function)).or_insert_with(|| {
                 let older = graph
@@ -135,7 +137,9 @@ impl Solver<'_> {
                 self.search.spread += 1;
                 let gap = right.plus(&MINUS_ONE, &left);
                 let short_of_spread = gap.clone().shifted(&Num::Small(-self.search.spread)).complement();
-                if self.arithmetic.entails(short_of_spread, true).is_some() && self.arithmetic.discover_zero(gap) {
+                if self.arithmetic.entails(short_of_spread, true).is_some()
+                    && self.arithmetic.discover_zero(gap)
+                {
                     break;
                 }
             }

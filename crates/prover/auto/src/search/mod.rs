@@ -63,10 +63,10 @@ pub(crate) struct Search {
     /// The splits of the context that are looked at, once they have been chosen.
     near: Option<Vec<usize>>,
     reach: usize,
-/// The values of the last case that withstood everything but guesses.
-suspected: Option<Vec<(Term, BigInt)>>,
-/// How far apart the last two arguments were moved in the model.
-spread: i128,
+    /// The values of the last case that withstood everything but guesses.
+    suspected: Option<Vec<(Term, BigInt)>>,
+    /// How far apart the last two arguments were moved in the model.
+    spread: i128,
     /// Guesses are due before the next decision, so that every case shares them.
     should_guess: bool,
     /// The levels of the branches on integers in the current case.

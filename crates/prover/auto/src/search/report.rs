@@ -16,8 +16,10 @@ const MANY_INSTANCES: u64 = 10;
 
 impl Solver<'_> {
     pub(super) fn give_up(&self, why: &str) -> Stop {
-        if let Some(values) = self.search.suspected.clone() { return Stop::Failure(Failure::Refuted { values }); }
- let busiest = self.search.instances.iter().rev().max_by_key(|(_, count)| *count);
+        if let Some(values) = self.search.suspected.clone() {
+            return Stop::Failure(Failure::Refuted { values });
+        }
+        let busiest = self.search.instances.iter().rev().max_by_key(|(_, count)| *count);
         let culprit = busiest
             .filter(|(_, count)| *count >= MANY_INSTANCES)
             .map(|(held, count)| (self.source(held), *count));
