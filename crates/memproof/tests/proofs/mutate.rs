@@ -63,7 +63,7 @@ impl Random {
             (3 | 4, _) => similar,
             (_, Node::Int(_)) => {
                 let value = t.as_int(old).unwrap();
-                t.int(self.pick(&[&value + 1, &value - 1, -&value, &value * 2, &value * 0, &value << 32]))
+                t.int(self.pick(&[&value + 1, &value - 1, -&value, &value * 2, 0.into(), &value << 32]))
             }
             (_, Node::Bound(index)) => t.make(Node::Bound(index.wrapping_add(self.pick(&[1, u32::MAX])))),
             (_, Node::Sort(_)) => t.make(Node::Sort(self.pick(&[Sort::Prop, Sort::Type, Sort::Kind]))),
