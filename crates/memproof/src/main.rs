@@ -1,10 +1,12 @@
 //! The `memproof` command line.
 
 mod check;
+mod debug;
 mod emit;
 mod export;
 mod policy;
 mod prove;
+mod rules;
 mod run;
 mod runtime;
 
@@ -36,6 +38,10 @@ enum Command {
     Runtime(runtime::Arguments),
     /// Compile a policy, for a host that embeds the checker
     Policy(policy::Arguments),
+    /// Run a program under the memory rules, and explain its first bug
+    Debug(debug::Arguments),
+    /// List and print the debugger's rules
+    Rules(rules::Arguments),
 }
 
 fn main() -> ExitCode {
@@ -47,5 +53,7 @@ fn main() -> ExitCode {
         Command::Export(arguments) => export::run(&arguments),
         Command::Runtime(arguments) => runtime::run(&arguments),
         Command::Policy(arguments) => policy::run(&arguments),
+        Command::Debug(arguments) => debug::run(&arguments),
+        Command::Rules(arguments) => rules::run(&arguments),
     }
 }

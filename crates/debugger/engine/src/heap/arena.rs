@@ -1,0 +1,130 @@
+//! Where the program's blocks live. All bookkeeping is elsewhere, out of reach of its bad writes.
+
+use alloc::collections::VecDeque;
+use alloc::vec::Vec;
+
+use crate::region::{Home, Region};
+use crate::shadow::{self, BITS, HEAP, METAS};
+use crate::{sys, valgrind};
+
+/// Unused bytes after each block, by which an overflow shows when its pointer has no tag.
+pub const RED_ZONE: u64 = 16;
+/// A freed slot rests until so many bytes more have been freed, for the same reason.
+const QUARANTINE: u64 = 2 << 20;
+/// A freed slot of this size gives its pages back.
+const LARGE: u64 = 256 << 10;
+/// The arena is dealt out in spans of whole chunks. A span holds slots of one size.
+const CHUNK: u64 = 64 << 10;
+const SMALLEST_SLOT: u64 = 32;
+/// Mapped but unused, so that a small overflow at either end does not fault.
+const MARGIN: u64 = 2 << 20;
+
+#[derive(Clone, Copy)]
+pub struct Slot {
+    pub start: u64,
+    pub size: u64,
+}
+
+#[derive(Default)]
+struct Class {
+    free: Vec<u64>,
+    next: u64,
+    end: u64,
+}
+
+pub struct Arena {
+    classes: Vec<Class>,
+    /// For each chunk, the first slot of its span.
+    spans: Vec<Slot>,
+    /// The number of the block that last had each slot.
+    owners: Region<u32>,
+    quarantine: VecDeque<Slot>,
+    resting: u64,
+    mapped: u64,
+    largest: u64,
+}
+
+const FIRST: u64 = HEAP.start + MARGIN;
+
+/// Sizes go up by 16 to 256, then by an eighth of each power of two.
+fn class_of(size: u64) -> (usize, u64) {
+    let step = (size - 1).ilog2().saturating_sub(3).max(4);
+    let steps = ((size - 1) >> step) + 1;
+    ((u64::from(step - 4) * 8 + steps) as usize, steps << step)
+}
+
+impl Arena {
+    pub fn new() -> Arena {
+        Arena {
+            classes: (0..=class_of(HEAP.end).0).map(|_| Class::default()).collect(),
+            spans: Vec::new(),
+            owners: Region::new(Home::Owners, ((HEAP.end - HEAP.start) / SMALLEST_SLOT) as usize),
+            quarantine: VecDeque::new(),
+            resting: 0,
+            mapped: HEAP.start,
+            largest: sys::total_memory().min(HEAP.end - HEAP.start),
+        }
+    }
+
+    pub fn take(&mut self, bytes: u64) -> Option<Slot> {
+        let needed = Some(bytes).filter(|bytes| *bytes <= self.largest)? + RED_ZONE;
+        let (class, size) = class_of(needed.max(SMALLEST_SLOT));
+        if let Some(start) = self.classes[class].free.pop() {
+            return Some(Slot { start, size });
+        }
+        if self.classes[class].next + size > self.classes[class].end {
+            let length = if size < CHUNK { 4 * size } else { size }.next_multiple_of(CHUNK);
+            let start = self.add_span(size, length)?;
+            (self.classes[class].next, self.classes[class].end) = (start, start + length);
+        }
+        self.classes[class].next += size;
+        Some(Slot { start: self.classes[class].next - size, size })
+    }
+
+    fn add_span(&mut self, size: u64, length: u64) -> Option<u64> {
+        let start = FIRST + self.spans.len() as u64 * CHUNK;
+        let needed = start + length + MARGIN;
+        if needed > self.mapped {
+            let end = Some(needed.next_multiple_of(32 << 20)).filter(|end| *end <= HEAP.end)?;
+            sys::reserve(self.mapped..end)?;
+            valgrind::give_to_program(self.mapped..end);
+            self.mapped = end;
+        }
+        self.spans.extend((0..length / CHUNK).map(|_| Slot { start, size }));
+        Some(start)
+    }
+
+    pub fn give_back(&mut self, slot: Slot) {
+        if slot.size >= LARGE {
+            for plane in [0, BITS, METAS] {
+                shadow::zero(slot.start + plane..slot.start + slot.size + plane);
+            }
+        }
+        // A large slot holds no memory while it rests, and must not flush the small ones out.
+        let weight = |slot: Slot| slot.size.min(LARGE / 4);
+        self.quarantine.push_back(slot);
+        self.resting += weight(slot);
+        while self.resting > QUARANTINE {
+            let Some(oldest) = self.quarantine.pop_front() else { break };
+            self.resting -= weight(oldest);
+            self.classes[class_of(oldest.size).0].free.push(oldest.start);
+        }
+    }
+
+    /// Past the last slot of a span, this is a slot that never has an owner.
+    #[inline]
+    pub fn slot_at(&self, address: u64) -> Option<Slot> {
+        let span = self.spans.get((address.checked_sub(FIRST)? / CHUNK) as usize)?;
+        Some(Slot { start: address - (address - span.start) % span.size, size: span.size })
+    }
+
+    #[inline]
+    pub fn owner(&self, slot: Slot) -> u32 {
+        self.owners[((slot.start - HEAP.start) / SMALLEST_SLOT) as usize]
+    }
+
+    /// Returns the previous owner.
+    pub fn set_owner(&mut self, slot: Slot, block: u32) -> u32 {
+        core::mem::replace(&mut self.owners[((slot.start - HEAP.start) / SMALLEST_SLOT) as usize], block)
+    }
+}

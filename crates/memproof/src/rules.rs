@@ -1,0 +1,75 @@
+//! `memproof rules`.
+
+use std::io::{ErrorKind, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use memproof_launcher::{Error, Rules};
+use memproof_report::{Terminal, printable};
+use memproof_rules::Rule;
+
+use crate::debug::say;
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  memproof rules list
+  memproof rules show double-free > mine.rules")]
+pub struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// List the rules, and whether each is on by default
+    List(Files),
+    /// Print a rule as it is written
+    Show {
+        name: String,
+        #[command(flatten)]
+        files: Files,
+    },
+}
+
+#[derive(clap::Args)]
+struct Files {
+    /// Include the rules in this file
+    #[arg(long, value_name = "FILE")]
+    rules: Vec<PathBuf>,
+}
+
+pub fn run(arguments: &Arguments) -> ExitCode {
+    let text = match &arguments.command {
+        Command::List(files) => Rules::load(&files.rules).map(|rules| list(&rules.set().rules)),
+        Command::Show { name, files } => Rules::load(&files.rules)
+            .and_then(|rules| Ok(format!("{}\n", rules.set().rules[rules.find(name)?].text))),
+    };
+    match text.and_then(|text| print(&text)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            say(&Terminal::error(&error.0));
+            2.into()
+        }
+    }
+}
+
+fn print(text: &str) -> Result<(), Error> {
+    match std::io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Error(format!("cannot write to standard output: {}", memproof_files::describe(&error))))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn list(rules: &[Rule]) -> String {
+    let width = rules.iter().map(|rule| rule.name.chars().count()).max().unwrap_or(0);
+    let line = |rule: &Rule| {
+        let comment = rule.text.lines().next().and_then(|line| line.strip_prefix('#'));
+        let about =
+            comment.map_or_else(|| format!("{}:{}", rule.file, rule.line), |comment| comment.trim().into());
+        format!("{:width$}  {}  {}\n", rule.name, if rule.enabled { "on " } else { "off" }, printable(&about))
+    };
+    rules.iter().map(line).collect()
+}
