@@ -8,7 +8,7 @@ use memproof_elab::proof::{Binding, forward};
 use memproof_elab::{Module, Scope};
 use memproof_kernel::{Declaration, Env, Name, Node, Term};
 use memproof_logic::{Build, Prove, beta, type_of};
-use memproof_syntax::ast::Step;
+use memproof_syntax::ast::{Step, StepKind};
 use memproof_syntax::{Diagnostic, Result as Outcome};
 use rustc_hash::FxHashMap;
 
@@ -24,6 +24,8 @@ pub struct Context<'e> {
     solver: RefCell<&'e mut dyn Tactic>,
     /// What the solver was told, with the proofs.
     assumptions: RefCell<Vec<(Term, Term)>>,
+    /// Hypotheses that are costly and seldom needed. The solver is told only when it fails without them.
+    reserve: RefCell<Vec<Term>>,
     proved: RefCell<Proved>,
     /// Claims that were not proved from the present facts, and why if that took a full search.
     unproved: RefCell<FxHashMap<Term, Option<Failure>>>,
@@ -82,6 +84,7 @@ impl<'e> Context<'e> {
             library: Library::new(module),
             solver: RefCell::new(solver),
             assumptions: RefCell::default(),
+            reserve: RefCell::default(),
             proved: RefCell::default(),
             unproved: RefCell::default(),
             trail: RefCell::default(),
@@ -133,6 +136,9 @@ impl<'e> Context<'e> {
         rest: impl FnOnce(Scope) -> Proof,
     ) -> Proof {
         self.scoped(|| {
+            if matches!(step.kind, StepKind::Have { .. } | StepKind::Obtain { .. }) {
+                self.call_up_reserve();
+            }
             let bindings = self.solver.borrow_mut().forward(self.module, &mut scope, step)?;
             let mark = self.variable_count();
             for binding in &bindings {
@@ -190,6 +196,38 @@ impl<'e> Context<'e> {
     pub fn supposing(&self, claim: Term, rest: impl FnOnce() -> Proof) -> Proof {
         let hypothesis = self.env.fresh(claim);
         Ok(self.env.assume(&[hypothesis], self.knowing(&[(claim, hypothesis)], rest)?))
+    }
+
+    /// As `supposing`, for a claim that only full searches may draw on. `rest` is given its hypothesis.
+    pub fn supposing_in_reserve(&self, claim: Term, rest: impl FnOnce(Term) -> Proof) -> Proof {
+        let hypothesis = self.env.fresh(claim);
+        self.reserve.borrow_mut().push(hypothesis);
+        let proof = self.scoped(|| {
+            self.assumptions.borrow_mut().push((claim, hypothesis));
+            rest(hypothesis)
+        });
+        self.reserve.borrow_mut().pop();
+        Ok(self.env.assume(&[hypothesis], proof?))
+    }
+
+    fn call_up_reserve(&self) {
+        for &hypothesis in self.reserve.borrow().iter() {
+            self.solver.borrow_mut().assume(self.env.var_type(hypothesis), hypothesis);
+        }
+    }
+
+    fn search(&self, claim: Term, effort: Effort) -> Result<Term, Failure> {
+        let attempt = |effort| self.solver.borrow_mut().prove(claim, effort);
+        if effort == Effort::Quick || self.reserve.borrow().is_empty() {
+            return attempt(effort);
+        }
+        attempt(effort).or_else(|_| {
+            self.solver.borrow_mut().push();
+            self.call_up_reserve();
+            let result = attempt(effort);
+            self.solver.borrow_mut().pop();
+            result
+        })
     }
 
     /// As `supposing`, but a case that cannot arise is closed at once.
@@ -353,7 +391,7 @@ impl<'e> Context<'e> {
             _ if is_quick && decided == Some(false) => return Err(Unproved { claim, why: None }),
             _ => {}
         }
-        let result = self.solver.borrow_mut().prove(claim, effort);
+        let result = self.search(claim, effort);
         match &result {
             Ok(proof) => self.remember(claim, *proof),
             Err(why) => drop(self.unproved.borrow_mut().insert(claim, (!is_quick).then(|| why.clone()))),

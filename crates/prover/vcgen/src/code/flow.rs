@@ -112,16 +112,14 @@ impl<'s> Flow<'s> {
         let mut leave = |after, target: Operand, back: Option<Label>| {
             for label in target.label().map_or(self.taken.clone(), |label| vec![label]) {
                 let Some(&to) = self.indices.get(&label) else {
-                    // A callee goes on at `back`, or else at whatever the link register holds.
-                    let ends = back
-                        .map_or(&self.taken[..], |_| back.as_slice())
-                        .iter()
-                        .map(|end| self.indices.get(end).copied());
-                    exits.extend(ends.chain(back.is_none().then_some(None)).map(|to| Exit {
-                        after,
-                        to,
-                        callee: Some(label),
-                    }));
+                    // A callee goes on at `back`, or else at whatever its link register holds.
+                    let ends = back.map_or(&self.taken[..], |_| back.as_slice());
+                    exits.extend(back.is_none().then_some(Exit { after, to: None, callee: Some(label) }));
+                    for end in ends {
+                        let to = self.indices.get(end).copied();
+                        exits.push(Exit { after, to, callee: Some(label) });
+                        exits.extend(to.is_none().then_some(Exit { after, to, callee: Some(*end) }));
+                    }
                     continue;
                 };
                 exits.push(Exit { after, to: Some(to), callee: None });

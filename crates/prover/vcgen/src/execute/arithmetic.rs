@@ -1,7 +1,9 @@
 //! The values that instructions compute. A result that cannot overflow is written without `wrap`.
 
+use std::cell::Cell;
+
 use memproof_auto::Effort;
-use memproof_kernel::Term;
+use memproof_kernel::{Term, Terms};
 use memproof_logic::{Build, Prove, type_of};
 use memproof_machine::{Op, Test};
 use num_bigint::BigInt;
@@ -10,12 +12,27 @@ use num_traits::{One, Zero};
 
 use super::Executor;
 use crate::context::Unproved;
+use crate::heap::mentions;
 use crate::sum::{Sum, at_most, below, equal, linear};
 
 /// A register's new value, and a proof that the wrapped result equals it.
 pub struct Computed {
     pub value: Term,
     pub proof: Term,
+    /// A proof that it is a word, if it is written without `wrap`.
+    pub is_word: Option<Term>,
+}
+
+/// Whether a value has so many wraps and bitwise operations in it that it is better known by a name.
+pub fn is_intricate(t: &Terms, value: Term) -> bool {
+    const MAX_OPERATIONS: usize = 3;
+    let count = Cell::new(0);
+    mentions(t, value, &|part| {
+        let is_counted =
+            t.as_app::<1>(part, "machine.wrap").is_some() || t.as_app::<2>(part, "Int.and").is_some();
+        count.set(count.get() + usize::from(is_counted));
+        count.get() >= MAX_OPERATIONS
+    })
 }
 
 impl Executor<'_> {
@@ -62,7 +79,7 @@ impl Executor<'_> {
     }
 
     /// The model's `compute`.
-    fn exact(&self, op: Op, x: Term, y: Term) -> Term {
+    pub(super) fn exact(&self, op: Op, x: Term, y: Term) -> Term {
         let t = self.t;
         let call = |name, a, b| t.call(name, &[a, b]);
         let (add, sub, mul) =
@@ -174,7 +191,11 @@ impl Executor<'_> {
         }
         if let Some(value) = known.filter(|_| !sum.parts.is_empty()) {
             let claim = equal(t, t.call("machine.wrap", &[exact]), t.int(value));
-            return Ok(Computed { value: t.int(value), proof: self.c.prove(claim, Effort::Full)? });
+            return Ok(Computed {
+                value: t.int(value),
+                proof: self.c.prove(claim, Effort::Full)?,
+                is_word: None,
+            });
         }
         let always_fits = matches!(
             op,
@@ -212,10 +233,11 @@ impl Executor<'_> {
             Ok(is_word) => Computed {
                 value,
                 proof: t.call("locap.wrap_is", &[exact, value, turns, differs_by_turns, is_word]),
+                is_word: Some(is_word),
             },
             Err(_) => {
                 let proof = t.call("locap.wrap_alike", &[exact, value, turns, differs_by_turns]);
-                Computed { value: t.call("machine.wrap", &[value]), proof }
+                Computed { value: t.call("machine.wrap", &[value]), proof, is_word: None }
             }
         })
     }

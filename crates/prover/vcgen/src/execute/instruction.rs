@@ -2,10 +2,11 @@
 
 use memproof_auto::Effort;
 use memproof_kernel::Term;
-use memproof_logic::Build;
+use memproof_logic::{Build, Prove};
 use memproof_machine::{End, Instruction, Operand, Reg};
 use memproof_syntax::{Diagnostic, Span, Verdict};
 
+use super::arithmetic::{Computed, is_intricate};
 use super::{Executor, State};
 use crate::code::address;
 use crate::code::registers::{RegSet, register_term};
@@ -112,16 +113,25 @@ impl Executor<'_> {
             Instruction::Compute { op, result, left, right } => {
                 let (x, y) = (get(left), self.value_of(state, right));
                 let is_computable = c.prove(self.computable(op, x, y), Effort::Full).map_err(fail)?;
-                c.knowing(&self.facts_for(op, x, y), || {
-                    let computed = self.compute(op, x, y).map_err(fail)?;
-                    let is_word = t.as_app::<1>(computed.value, "machine.wrap").is_none();
-                    let after = self.assign(state, result, computed.value, is_word, next)?;
+                let Computed { value, proof, is_word } =
+                    c.knowing(&self.facts_for(op, x, y), || self.compute(op, x, y)).map_err(fail)?;
+                let finish = |value, proof, is_word| {
                     rule(
                         "locap.compute_rule",
                         &state.held,
-                        &[computed.value, is_computable, computed.proof, after],
+                        &[value, is_computable, proof, self.assign(state, result, value, is_word, next)?],
                     )
-                })
+                };
+                if !is_intricate(t, value) {
+                    let known = Vec::from_iter(is_word.map(|proof| (self.is_word(value), proof)));
+                    return c.knowing(&known, || finish(value, proof, is_word.is_some()));
+                }
+                let (name, wrapped) =
+                    (t.var(result.name(), t.int_type()), t.call("machine.wrap", &[self.exact(op, x, y)]));
+                let named = c.supposing_in_reserve(equal(t, value, name), |equation| {
+                    finish(name, t.trans(t.int_type(), [wrapped, value, name], proof, equation), false)
+                })?;
+                Ok(t.app(t.assume(&[name], named), &[value, t.refl(t.int_type(), value)]))
             }
             Instruction::Load { size, result, base, offset } => {
                 let at = self.offset_from(get(base), offset).map_err(fail)?;
@@ -165,7 +175,7 @@ impl Executor<'_> {
                     &mut |served| {
                         let (others, later) =
                             (served.others.term(t), self.wp(state, next.sequence, state.values.table(t)));
-                        let after = c.add(served.result, served.others, later, &mut |held| {
+                        let after = c.add_stored(served.result, served.others, later, &mut |held| {
                             self.run_from(state.holding(held), next)
                         })?;
                         let arguments = [

@@ -162,7 +162,8 @@ impl Executor<'_> {
         let changed: RegSet =
             Reg::ALL.iter().copied().filter(|&it| values.get(it) != before.values.get(it)).collect();
         let state = State { held, path: first.state.path.clone(), ..before.with_values(values, changed) };
-        let onward = c.supposing(either(&cases), || self.go_to(state.clone(), target, first.span))?;
+        let onward =
+            c.supposing_in_reserve(either(&cases), |_| self.go_to(state.clone(), target, first.span))?;
         let merged = t.fresh(t.forall(
             &vars,
             t.arrow(either(&cases), t.entails(state.held.term(t), self.jump_goal(&state, target))),

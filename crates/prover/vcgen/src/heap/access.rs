@@ -1,10 +1,11 @@
 //! Finding the chunk that serves a load, a store or a host call.
 
 use memproof_auto::Effort;
-use memproof_kernel::Term;
-use memproof_logic::Build;
+use memproof_kernel::{Node, Term};
+use memproof_logic::{Build, Prove, type_of};
 use memproof_machine::Size;
 
+use super::add::Next;
 use super::attempt::Attempt;
 use super::library::{Argument, Folding, Role};
 use super::repair::{Promise, Repair, View};
@@ -12,7 +13,7 @@ use super::search::Obstacle;
 use super::take::MAX_REPAIRS;
 use super::{Assertions, Held, Site};
 use crate::context::{Context, Proof, Unproved};
-use crate::sum::{Sum, plus};
+use crate::sum::{Sum, equal, plus};
 
 #[derive(Clone, Copy)]
 pub enum Access {
@@ -89,6 +90,35 @@ impl Context<'_> {
                 )
             }),
         }
+    }
+
+    /// As `add`, for the chunk after a store. Contents that have been updated many times over get a name.
+    pub fn add_stored(&self, chunk: Term, others: Held, goal: Term, next: Next) -> Proof {
+        const MAX_UPDATES: usize = 16;
+        let t = self.env;
+        let Node::App(kind, contents) = t.node(chunk) else { return self.add(chunk, others, goal, next) };
+        let before = |&contents: &Term| {
+            let (head, arguments) = t.as_call(contents)?;
+            arguments.iter().rev().nth(2).copied().filter(|_| t.text(head).ends_with(".update"))
+        };
+        let Some(earlier) = std::iter::successors(Some(contents), before).nth(MAX_UPDATES) else {
+            return self.add(chunk, others, goal, next);
+        };
+        let ty = type_of(t, contents);
+        let length =
+            |contents| self.extent(t.app(kind, &[contents])).map_or(t.int(0), |extent| extent.length);
+        let same_length = |contents| equal(t, length(contents), length(earlier));
+        let Ok(is_as_long) = self.prove(same_length(contents), Effort::Full) else {
+            return self.add(chunk, others, goal, next);
+        };
+        let name = t.var("contents", ty);
+        let named = self.supposing_in_reserve(t.eq(ty, contents, name), |equation| {
+            let fact = (same_length(name), self.rewrite(contents, name, equation, same_length, is_as_long));
+            self.knowing(&[(fact.0, t.cast(fact.0, fact.1))], || {
+                self.add(t.app(kind, &[name]), others, goal, next)
+            })
+        })?;
+        Ok(t.app(t.assume(&[name], named), &[contents, t.refl(ty, contents)]))
     }
 
     /// A chunk that serves as it stands.
@@ -233,7 +263,7 @@ impl Context<'_> {
                         }
                         _ => {
                             let proof = t.call("memory.signed_reads", &[chunk, address, result, proof]);
-                            (proof, t.spine(memproof_logic::type_of(t, proof)).1[3])
+                            (proof, t.spine(type_of(t, proof)).1[3])
                         }
                     };
                     let (others, picked) = held.pick(t, index);

@@ -22,6 +22,6 @@ pub use access::Access;
 pub use assertion::{Assertions, Held, Shape};
 pub use entail::prove_entailment;
 pub use explain::Site;
-pub use library::{Lemma, Library, mentions_any};
+pub use library::{Lemma, Library, mentions, mentions_any};
 pub use repair::Repair;
 pub use take::Need;
