@@ -177,6 +177,14 @@ impl<'e> Session<'e> {
             code.add(&mut module, index, item, &|name| (self.progress)(source, name));
         }
 
+        let mut code = code.finish();
+        for item in &items {
+            if let Item::Typed(program) = item {
+                (self.progress)(source, "tal");
+                memproof_tal::certify(&mut module, self.options.word, &mut code, program);
+            }
+        }
+
         if let Some((entry, proofs)) = cache.zip(module.worth_saving()) {
             entry.store(self.env, proofs);
         }
@@ -187,26 +195,21 @@ impl<'e> Session<'e> {
         let interface = is_usable.then(|| Rc::new(interface))?;
         let hash = hash((imports_hash, &source.name, &source.text));
         let declarations = first..self.env.declarations().len();
-        Some(Rc::new(Unit {
-            source: source.clone(),
-            interface,
-            imports,
-            lemmas,
-            declarations,
-            code: code.finish(),
-            hash,
-        }))
+        Some(Rc::new(Unit { source: source.clone(), interface, imports, lemmas, declarations, code, hash }))
     }
 
     /// Each import, and whether an item names it. All are tried, even after one has failed.
     fn load_imports(&mut self, source: &Source, items: &[Item]) -> Option<Vec<(Rc<Unit>, bool)>> {
         let has_code =
             items.iter().any(|item| matches!(item, Item::Routine(it) if it.kind != RoutineKind::Contract));
-        let implicit = match (has_code, source.is_bundled()) {
+        let mut implicit = match (has_code, source.is_bundled()) {
             (true, _) => [STANDARD, PROGRAM_LOGIC].concat(),
             (false, false) => STANDARD.to_vec(),
             (false, true) => STANDARD[..usize::from(source.name != STANDARD[0])].to_vec(),
         };
+        if items.iter().any(|item| matches!(item, Item::Typed(_))) {
+            implicit.push(memproof_tal::RUNTIME_MODULE);
+        }
         let mut units = Vec::new();
         for name in implicit {
             units.push(self.load_or_report(self.finder.bundled(name), None).map(|unit| (unit, false)));

@@ -167,6 +167,7 @@ pub enum Item {
     Inductive(Inductive),
     Lemma(Lemma),
     Routine(Routine),
+    Typed(crate::tal::Program),
     /// The host calls that a policy permits.
     Allow(Vec<Ident>),
 }

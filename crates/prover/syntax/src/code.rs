@@ -58,14 +58,13 @@ pub struct Operand {
     pub inner: Option<Expr>,
 }
 
-const CLAUSES: &str = "`given`, `requires`, `ensures`, `stack`, `modifies`, `registers` or `{`";
-
-impl Parser<'_> {
-    pub(crate) fn routine(&mut self, kind: RoutineKind) -> Result<Routine> {
-        let (first, span) = (self.position, self.peek().span);
-        let mut routine = Routine {
+impl Routine {
+    /// With no clauses and no body.
+    pub fn new(kind: RoutineKind, name: Ident) -> Self {
+        Self {
             kind,
-            name: self.name()?,
+            span: name.span,
+            name,
             given: Vec::new(),
             requires: Vec::new(),
             ensures: Vec::new(),
@@ -75,8 +74,16 @@ impl Parser<'_> {
             aliases: Vec::new(),
             body: Vec::new(),
             names: Vec::new(),
-            span,
-        };
+        }
+    }
+}
+
+const CLAUSES: &str = "`given`, `requires`, `ensures`, `stack`, `modifies`, `registers` or `{`";
+
+impl Parser<'_> {
+    pub(crate) fn routine(&mut self, kind: RoutineKind) -> Result<Routine> {
+        let (first, span) = (self.position, self.peek().span);
+        let mut routine = Routine::new(kind, self.name()?);
         while self.clause(&mut routine)? {}
         if kind == RoutineKind::Contract {
             return Ok(routine);
@@ -127,7 +134,7 @@ impl Parser<'_> {
         Ok(true)
     }
 
-    fn register(&mut self) -> Result<Ident> {
+    pub(crate) fn register(&mut self) -> Result<Ident> {
         if !self.at_name() && self.peek().kind != TokenKind::Register {
             return Err(self.unexpected("a register"));
         }
@@ -169,7 +176,7 @@ impl Parser<'_> {
         self.peek().starts_line || self.at(";") || self.at("}")
     }
 
-    fn instruction(&mut self) -> Result<Line> {
+    pub(crate) fn instruction(&mut self) -> Result<Line> {
         if !self.at_name() {
             return Err(self.unexpected("an instruction, a label, an annotation or `}`"));
         }

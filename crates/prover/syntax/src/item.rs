@@ -20,6 +20,7 @@ const ITEM_WORDS: &[&str] = &[
     "block",
     "contract",
     "allow",
+    "tal",
 ];
 
 const MAX_ERRORS: usize = 20;
@@ -79,6 +80,8 @@ impl Parser<'_> {
             self.routine(RoutineKind::Block).map(Item::Routine)
         } else if self.eat("contract") {
             self.routine(RoutineKind::Contract).map(Item::Routine)
+        } else if self.at("tal") {
+            self.typed_program().map(Item::Typed)
         } else if self.eat("allow") {
             self.separated(Self::name).map(Item::Allow)
         } else {
@@ -98,7 +101,7 @@ impl Parser<'_> {
         }))
     }
 
-    fn capitalized(&mut self, what: &str) -> Result<Ident> {
+    pub(crate) fn capitalized(&mut self, what: &str) -> Result<Ident> {
         if !is_capitalized(self.peek().text) {
             return Err(self.unexpected(&format!("{what}, which starts with a capital")));
         }
@@ -106,7 +109,7 @@ impl Parser<'_> {
     }
 
     /// `List A =`
-    fn type_header(&mut self) -> Result<(Ident, Vec<Ident>)> {
+    pub(crate) fn type_header(&mut self) -> Result<(Ident, Vec<Ident>)> {
         let name = self.capitalized("the name of a type")?;
         let params = self.nested(|p| {
             let mut params = Vec::new();

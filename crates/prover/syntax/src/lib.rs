@@ -8,6 +8,7 @@ mod item;
 mod lexer;
 mod parser;
 mod proof;
+pub mod tal;
 
 pub use diagnostic::{Diagnostic, Result, Span, Verdict};
 pub use item::parse;

@@ -78,7 +78,7 @@ fn reachable(code: &Code, mut pending: Vec<Label>) -> Vec<&Certified> {
 }
 
 /// The balanced conjunction of some claims, with its proof.
-fn conjoin(t: &Env, facts: &[(Term, Term)]) -> (Term, Term) {
+pub fn conjoin(t: &Env, facts: &[(Term, Term)]) -> (Term, Term) {
     let [(a, first), (b, second)] = match facts {
         [only] => return *only,
         _ => <[_; 2]>::from(facts.split_at(facts.len() / 2)).map(|half| conjoin(t, half)),

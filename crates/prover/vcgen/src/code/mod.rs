@@ -21,7 +21,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use self::assemble::{Assembler, label_of, register_named};
 use self::contract::Contract;
 use self::flow::Flow;
-pub use self::link::link;
+pub use self::link::{conjoin, link};
 use self::registers::{RegSet, declare_assignments};
 use crate::execute::{Job, verify};
 
@@ -131,6 +131,20 @@ impl Code {
     /// The procedures that the file demands as a policy, each with the constant of its contract.
     pub fn contracts(&self) -> Vec<(String, Name)> {
         self.demanded.iter().map(|(name, constant, _)| (name.clone(), *constant)).collect()
+    }
+
+    pub fn label(&self, name: &str) -> Option<Label> {
+        self.by_name.get(name).copied()
+    }
+
+    pub fn routine(&self, label: Label) -> Option<&Rc<Certified>> {
+        self.routines.iter().find(|routine| routine.entry.label == label)
+    }
+
+    /// Adds a routine that was certified in another logic.
+    pub fn push(&mut self, routine: Certified) {
+        self.entries.insert(routine.entry.label, routine.entry.clone());
+        self.routines.push(Rc::new(routine));
     }
 
     pub(crate) fn entry(&self, label: Label) -> Option<&Entry> {
@@ -397,7 +411,7 @@ fn aliases(routine: &Routine) -> Result<Vec<(String, Reg)>> {
         .collect()
 }
 
-fn define(module: &Module, name: &str, (value, ty): (Term, Term), span: Span) -> Result<Name> {
+pub fn define(module: &Module, name: &str, (value, ty): (Term, Term), span: Span) -> Result<Name> {
     let name = module.kernel_name(name);
     module.declare(Declaration::Definition { name, ty, value }, span).map(|()| name)
 }
