@@ -190,5 +190,24 @@ fn products(t: &Env) -> Result<(), Error> {
     let same = t.cast(t.eq(int, times(restored), times(b)), same);
     let claim = t.eq(int, times(minus(b, c)), minus(times(b), times(c)));
     let proof = t.linear(claim, &[(1, same), (-1, t.call("Int.mul_add", &[a, minus(b, c), c]))]);
-    theorem(t, "logic.mul_sub", &[a, b, c], claim, proof)
+    theorem(t, "logic.mul_sub", &[a, b, c], claim, proof)?;
+
+    // `a * z - a * b - a * c` is `a * room`, whose sign is that of `a`.
+    let (zero, room) = (t.int(0), minus(minus(z, b), c));
+    let (le, plus) = (|x, y| t.call("Int.le", &[x, y]), |x, y| t.call("Int.add", &[x, y]));
+    let [fits, positive, negative] =
+        [le(plus(b, c), z), le(zero, a), le(a, zero)].map(|claim| t.fresh(claim));
+    let [has_room, flipped] =
+        [(room, fits), (minus(zero, a), negative)].map(|(x, h)| t.linear(le(zero, x), &[(1, h)]));
+    let [outer, inner] = [[a, minus(z, b), c], [a, z, b]].map(|values| t.call("logic.mul_sub", &values));
+    let (lower, upper) = (plus(times(b), times(c)), times(z));
+
+    let sign = t.call("Int.mul_nonneg", &[a, room, positive, has_room]);
+    let proof = t.linear(le(lower, upper), &[(1, sign), (1, outer), (1, inner)]);
+    theorem(t, "logic.mul_rises", &[a, b, c, z, positive, fits], le(lower, upper), proof)?;
+
+    let sign = t.call("Int.mul_nonneg", &[room, minus(zero, a), has_room, flipped]);
+    let (negated, turned) = (t.call("logic.mul_sub", &[room, zero, a]), t.call("Int.mul_comm", &[a, room]));
+    let proof = t.linear(le(upper, lower), &[(1, sign), (1, negated), (1, turned), (-1, outer), (-1, inner)]);
+    theorem(t, "logic.mul_falls", &[a, b, c, z, negative, fits], le(upper, lower), proof)
 }

@@ -11,6 +11,7 @@ mod bridge;
 mod mask;
 mod operations;
 mod poly;
+mod products;
 mod simplex;
 
 use std::collections::VecDeque;

@@ -61,7 +61,7 @@ impl Solver<'_> {
         self.evaluate_operation(node);
     }
 
-    fn cite(&mut self, lemma: &str, values: &[Term], generation: u32) {
+    pub(super) fn cite(&mut self, lemma: &str, values: &[Term], generation: u32) {
         self.steps += 20;
         let instance = self.env.call(lemma, values);
         let claim = self.syntax.normalize(memproof_logic::type_of(self.env, instance));

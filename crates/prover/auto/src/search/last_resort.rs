@@ -23,6 +23,7 @@ impl Solver<'_> {
             || self.probe_operands(0)
             || self.probe_arguments(0)
             || self.split_on_operand()
+            || self.order_products()
             || self.apply_functions_upward()
             || self.guess_instances()
             || self.split_on_arguments()
