@@ -27,12 +27,20 @@ struct Library {
     header: Option<(&'static str, &'static str)>,
 }
 
-const LIBRARIES: &[Library] = &[Library {
-    module: "allocator",
-    file: "libmemproof_malloc.so",
-    shim: include_str!("../runtime/malloc.c"),
-    header: None,
-}];
+const LIBRARIES: &[Library] = &[
+    Library {
+        module: "allocator",
+        file: "libmemproof_malloc.so",
+        shim: include_str!("../runtime/malloc.c"),
+        header: None,
+    },
+    Library {
+        module: "gc",
+        file: "libmemproof_gc.so",
+        shim: include_str!("../runtime/gc.c"),
+        header: Some(("memproof_gc.h", include_str!("../runtime/memproof_gc.h"))),
+    },
+];
 
 /// Without `-fno-builtin`, a compiler may turn the shim's own calls into calls of the functions that it defines.
 const FLAGS: &str =

@@ -1,6 +1,7 @@
 //! The proof commands, end to end.
 
 mod check;
+mod collector;
 mod coq;
 mod fuzz;
 mod model;
