@@ -4,19 +4,34 @@ mod check;
 mod debug;
 mod emit;
 mod export;
+mod help;
 mod policy;
 mod prove;
 mod rules;
 mod run;
 mod runtime;
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
+
+const EXAMPLES: &str = "\
+Examples:
+  memproof prove lines.cap -o lines.pcc           Prove a program, and package it
+  memproof check filter.pcc --policy policy.cap   Check a package against your own policy
+  memproof run lines.pcc < file.txt               Check it, then run it natively
+  memproof debug -- ./program argument            Find and explain the first memory bug
+
+Exit status:
+  0  success
+  1  an unproved goal, a rejected package, a finding or an unsound rule
+  2  a wrong call or unreadable input
+  `run` and `debug` otherwise pass on the program's status.";
 
 /// Prove that machine code uses memory safely, or catch it when it does not.
 #[derive(Parser)]
-#[command(version, arg_required_else_help = true)]
+#[command(version, arg_required_else_help = true, after_help = EXAMPLES)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -42,6 +57,10 @@ enum Command {
     Debug(debug::Arguments),
     /// List and print the debugger's rules
     Rules(rules::Arguments),
+    /// Print the script that completes these commands in a shell
+    Completions { shell: clap_complete::Shell },
+    /// Write the manual pages into a folder
+    Manual { folder: PathBuf },
 }
 
 fn main() -> ExitCode {
@@ -55,5 +74,7 @@ fn main() -> ExitCode {
         Command::Policy(arguments) => policy::run(&arguments),
         Command::Debug(arguments) => debug::run(&arguments),
         Command::Rules(arguments) => rules::run(&arguments),
+        Command::Completions { shell } => help::completions(Cli::command(), shell),
+        Command::Manual { folder } => help::manual(Cli::command(), &folder),
     }
 }

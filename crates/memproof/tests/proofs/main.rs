@@ -3,6 +3,8 @@
 mod check;
 mod collector;
 mod coq;
+mod docs;
+mod examples;
 mod fuzz;
 mod model;
 mod mutate;
