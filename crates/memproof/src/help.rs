@@ -14,7 +14,9 @@ pub fn completions(mut command: Command, shell: Shell) -> ExitCode {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut command, "memproof", &mut script);
     match io::stdout().write_all(&script) {
-        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => fail(2, format!("standard output: {error}")),
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            fail(2, format!("standard output: {error}"))
+        }
         _ => ExitCode::SUCCESS,
     }
 }

@@ -19,7 +19,8 @@ fn follow(page: &str) {
             let (command, expected) = exchange.split_once('\n').unwrap_or((exchange, ""));
             let mut shell = Command::new("bash");
             shell.args(["-c", &format!("exec 2>&1; {command}")]).current_dir(&folder).env("PATH", &path);
-            let output = shell.env("MEMPROOF_CACHE", concat!(env!("CARGO_TARGET_TMPDIR"), "/cache")).output().unwrap();
+            let output =
+                shell.env("MEMPROOF_CACHE", concat!(env!("CARGO_TARGET_TMPDIR"), "/cache")).output().unwrap();
             let printed = String::from_utf8(output.stdout).unwrap();
             let mut pieces = expected.lines().flat_map(|line| line.split('…')).map(str::trim);
             let rest = pieces.try_fold(&*printed, |rest, piece| Some(rest.split_once(piece)?.1));

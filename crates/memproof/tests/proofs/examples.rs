@@ -35,7 +35,8 @@ fn reverse_reverses() {
     for package in checked("reverse") {
         for values in lists() {
             let mut machine = Machine::new(package.program());
-            let list = values.iter().fold(0, |next, &value| machine.memory.add_words(&[value, next]).unwrap());
+            let list =
+                values.iter().fold(0, |next, &value| machine.memory.add_words(&[value, next]).unwrap());
             let (mut node, mut found) = (call(&mut machine, &package, "reverse", &[list]), Vec::new());
             while node != 0 {
                 found.push(machine.memory.word(node).unwrap());
@@ -91,7 +92,8 @@ fn the_stack_is_last_in_first_out() {
 fn the_filter_takes_tcp_to_its_port_and_nothing_else() {
     let frame = |options: usize| {
         let mut frame = vec![0; 54 + 4 * options];
-        (frame[12], frame[14], frame[20], frame[23], frame[37 + 4 * options]) = (8, 0x45 + options as u8, 0x40, 6, 80);
+        (frame[12], frame[14], frame[20], frame[23], frame[37 + 4 * options]) =
+            (8, 0x45 + options as u8, 0x40, 6, 80);
         frame
     };
     for package in checked("filter") {
@@ -109,7 +111,11 @@ fn the_filter_takes_tcp_to_its_port_and_nothing_else() {
             for index in 0..good.len() {
                 let mut changed = good.clone();
                 changed[index] ^= 0x10;
-                assert_eq!(takes(&changed), ![12, 13, 14, 20, 21, 23, port, port + 1].contains(&index), "byte {index}");
+                assert_eq!(
+                    takes(&changed),
+                    ![12, 13, 14, 20, 21, 23, port, port + 1].contains(&index),
+                    "byte {index}"
+                );
             }
         }
     }
@@ -125,8 +131,16 @@ fn output_on(command: &mut Command, input: &[u8]) -> String {
 
 #[test]
 fn lines_agrees_with_wc() {
-    let megabyte: Vec<_> = (0..1u32 << 20).map(|index| (index.wrapping_mul(2_654_435_761) >> 24) as u8).collect();
-    let inputs = [Vec::new(), b"no newline".into(), vec![b'\n'; 100_000], megabyte, fs::read(source("lines")).unwrap(), fs::read("/bin/sh").unwrap()];
+    let megabyte: Vec<_> =
+        (0..1u32 << 20).map(|index| (index.wrapping_mul(2_654_435_761) >> 24) as u8).collect();
+    let inputs = [
+        Vec::new(),
+        b"no newline".into(),
+        vec![b'\n'; 100_000],
+        megabyte,
+        fs::read(source("lines")).unwrap(),
+        fs::read("/bin/sh").unwrap(),
+    ];
     let package = tempfile::NamedTempFile::new().unwrap();
     for bits in [32, 64] {
         fs::write(&package, example("lines", bits)).unwrap();
@@ -172,7 +186,12 @@ fn a_wrong_program_gives_status_1_and_no_package() {
         ("copy", "st    v0(0), t0", "st    v0(0), s1", "jd    free"),
         ("search", "move  high, a1", "addiu high, a1, 1", "loop:"),
         ("search", "bgeu  low, high, done", "bgtu  low, high, done", "lw    t2, 0(t2)"),
-        ("stack", "lw    ra, 0(sp)\n        addiu sp, sp, 3", "nop\n        addiu sp, sp, 3", "jr    ra\n}\n\n# Pops"),
+        (
+            "stack",
+            "lw    ra, 0(sp)\n        addiu sp, sp, 3",
+            "nop\n        addiu sp, sp, 3",
+            "jr    ra\n}\n\n# Pops",
+        ),
     ] {
         let text = fs::read_to_string(source(name)).unwrap().replacen(right, mistake, 1);
         fs::write(&wrong, &text).unwrap();
@@ -194,11 +213,17 @@ fn annotation_is_at_most_three_lines_for_each_instruction() {
         let text = fs::read_to_string(source(name)).unwrap();
         let is_instruction = |line: &&str| {
             let word = line.get(8..).and_then(|rest| rest.split(' ').next()).unwrap_or_default();
-            let is_aligned = line.starts_with("        ") || line.get(..8).is_some_and(|label| label.contains(':'));
-            is_aligned && (1..=5).contains(&word.len()) && !["use", "apply", "have", "let", "cases"].contains(&word)
+            let is_aligned =
+                line.starts_with("        ") || line.get(..8).is_some_and(|label| label.contains(':'));
+            is_aligned
+                && (1..=5).contains(&word.len())
+                && !["use", "apply", "have", "let", "cases"].contains(&word)
         };
         lines += text.lines().filter(|line| !line.trim().is_empty() && !line.starts_with('#')).count();
         instructions += text.lines().filter(is_instruction).count();
     }
-    assert!(instructions > 100 && lines - instructions <= 3 * instructions, "{lines} lines, {instructions} instructions");
+    assert!(
+        instructions > 100 && lines - instructions <= 3 * instructions,
+        "{lines} lines, {instructions} instructions"
+    );
 }

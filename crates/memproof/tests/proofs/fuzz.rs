@@ -11,7 +11,7 @@ use crate::mutate::{Random, replace};
 use crate::packages::{EXAMPLES, example, reseal};
 
 /// Runs rounds, each of which gives how many mutants it tried and how many of them were accepted.
-fn fuzz(target: &str, rounds: u64, round: impl Fn(&mut Random) -> [usize; 2] + Sync) {
+pub fn fuzz(target: &str, rounds: u64, round: impl Fn(&mut Random) -> [usize; 2] + Sync) {
     let setting = |name| std::env::var(name).ok().map(|value| value.parse::<u64>().expect(name));
     let (seconds, first) = (setting("MEMPROOF_FUZZ_SECONDS"), setting("MEMPROOF_FUZZ_SEED").unwrap_or(0));
     let (start, mut tried, mut accepted) = (Instant::now(), 0, 0);

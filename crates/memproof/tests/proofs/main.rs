@@ -6,6 +6,7 @@ mod coq;
 mod docs;
 mod examples;
 mod fuzz;
+mod fuzz_sources;
 mod model;
 mod mutate;
 mod packages;

@@ -58,6 +58,9 @@ pub struct Operand {
     pub inner: Option<Expr>,
 }
 
+/// Instructions, labels and annotations in one routine.
+pub const MAX_LINES: usize = 20_000;
+
 impl Routine {
     /// With no clauses and no body.
     pub fn new(kind: RoutineKind, name: Ident) -> Self {
@@ -93,6 +96,10 @@ impl Parser<'_> {
         }
         while !self.eat("}") {
             let start = self.peek().span;
+            if routine.body.len() == MAX_LINES {
+                let message = format!("`{}` is over the limit of {MAX_LINES} lines", routine.name.text);
+                return Err(Diagnostic::invalid(start, message).help("split it into several"));
+            }
             let line = self.line()?;
             routine.body.push((line, self.since(start)));
             self.eat(";");

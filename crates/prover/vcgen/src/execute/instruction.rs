@@ -4,6 +4,7 @@ use memproof_auto::Effort;
 use memproof_kernel::Term;
 use memproof_logic::{Build, Prove};
 use memproof_machine::{End, Instruction, Operand, Reg};
+use memproof_syntax::code::MAX_LINES;
 use memproof_syntax::{Diagnostic, Span, Verdict};
 
 use super::arithmetic::{Computed, is_intricate};
@@ -13,6 +14,9 @@ use crate::code::registers::{RegSet, register_term};
 use crate::context::{Proof, Unproved};
 use crate::heap::{Access, Assertions, Held, Need};
 use crate::sum::{at_most, below, equal};
+
+/// Each step of a path takes stack. Only a subroutine at a label can make a path longer than its routine.
+const MAX_PATH_LENGTH: usize = 2 * MAX_LINES;
 
 /// A place in a block: before an instruction or its end, and before one of the hints there.
 #[derive(Clone, Copy)]
@@ -30,26 +34,27 @@ impl Executor<'_> {
         self.run_from(state, Position { block, instruction: 0, hint: 0, sequence: self.blocks[block].0 })
     }
 
-    pub(super) fn run_from(&self, state: State, at: Position) -> Proof {
+    pub(super) fn run_from(&self, mut state: State, at: Position) -> Proof {
         if state.unchecked != RegSet::default() {
             return self.check_words(&state, at.sequence, |state| self.run_from(state, at));
         }
         let annotated = &self.job.flow.blocks[at.block];
         let place = &annotated.places[at.instruction];
+        state.length += 1;
         if let Some(&(hint, span)) = place.hints.get(at.hint) {
             let goal = self.wp(&state, at.sequence, state.values.table(self.t));
             return self.follow(hint, span, state, goal, &mut |state| {
                 self.run_from(state, Position { hint: at.hint + 1, ..at })
             });
         }
-        let Some(budget) = self.budget.get().checked_sub(1) else {
+        let Some(budget) = self.budget.get().checked_sub(1).filter(|_| state.length <= MAX_PATH_LENGTH)
+        else {
             let error = Diagnostic::new(
                 Verdict::GaveUp,
                 place.span,
-                "the search gave up: too many paths lead through this procedure",
+                "the search gave up: the paths through this routine are too many or too long",
             );
-            return Err(error
-                .help("it may still be right: split the procedure, or put an invariant where paths meet"));
+            return Err(error.help("it may still be right: split it into several procedures"));
         };
         self.budget.set(budget);
         let Some(&instruction) = annotated.block.body.get(at.instruction) else {

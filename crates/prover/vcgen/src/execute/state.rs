@@ -27,6 +27,8 @@ pub struct State {
     pub fuel: Rc<Fuel>,
     /// Choices for the next assertion that is needed.
     pub witnesses: Vec<(Name, Term)>,
+    /// Instructions and hints on this path.
+    pub length: usize,
     /// The blocks entered on this path, latest first.
     pub path: Option<Rc<Visit>>,
     /// The nearest label at which this path waits for others.
@@ -79,6 +81,7 @@ impl State {
             scope,
             fuel,
             witnesses: Vec::new(),
+            length: 0,
             path: None,
             join: None,
         }
