@@ -10,3 +10,4 @@ mod fuzz_sources;
 mod model;
 mod mutate;
 mod packages;
+mod version_1;
