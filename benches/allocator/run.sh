@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
-# Measures libmemproof_malloc.so and mimalloc against glibc: the least time and peak memory of RUNS runs each.
+# Measures libmemproof_malloc.so and mimalloc against glibc: the least processor time (user and system)
+# and the least peak memory of RUNS runs each. An argument names a library that is already built.
 # Needs the Debian packages git, libmimalloc2.0, python3, sqlite3, tidy and time.
 set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
-runs=${RUNS:-7} scale=10
+runs=${RUNS:-5} scale=4
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 
@@ -17,7 +18,7 @@ for name in sqlite3 python3 tidy git stress; do
   for _ in $(seq "$runs"); do
     column=0
     for preload in "" "$library" "$mimalloc"; do
-      PRELOAD=$preload /usr/bin/time -a -o "$work/results" -f "$name $column %e %M" \
+      PRELOAD=$preload /usr/bin/time -a -o "$work/results" -f "$name $column %U %M %S" \
         "$here/workloads.sh" $name "$work" $scale >/dev/null
       column=$((column + 1))
     done
@@ -25,6 +26,7 @@ for name in sqlite3 python3 tidy git stress; do
 done
 
 awk '
+  { $3 += $5 }
   !(($1, $2) in time) || $3 < time[$1, $2] { time[$1, $2] = $3 }
   !(($1, $2) in peak) || $4 < peak[$1, $2] { peak[$1, $2] = $4 }
   $1 != names[count] { names[++count] = $1 }

@@ -90,6 +90,7 @@ impl Library {
         let put = |name: &str, bytes: &[u8]| fs::write(scratch.path().join(name), bytes);
         put("certified.o", &code.code)?;
         put(&format!("{}.h", self.module), code.header.unwrap_or_default().as_bytes())?;
+        put("hidden.map", format!("{{ local: {}; }};", code.symbols.join("; ")).as_bytes())?;
         put("shim.c", self.shim.as_bytes())?;
         self.header.map(|(name, text)| put(name, text.as_bytes())).transpose()?;
         let compiler = env::var("CC").ok().filter(|words| !words.trim().is_empty()).unwrap_or("cc".into());
@@ -97,9 +98,8 @@ impl Library {
         let output = Command::new(words.next().unwrap_or_default())
             .args(words)
             .arg(format!("-Wl,-soname,{}", self.file))
-            .args(["shim.c", "certified.o"].map(|name| scratch.path().join(name)))
-            .arg("-o")
-            .arg(scratch.path().join(self.file))
+            .args(["-Wl,--version-script=hidden.map", "shim.c", "certified.o", "-o", self.file])
+            .current_dir(&scratch)
             .output()
             .map_err(|error| {
                 io::Error::other(format!(

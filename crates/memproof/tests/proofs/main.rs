@@ -1,5 +1,6 @@
 //! The proof commands, end to end.
 
+mod allocator;
 mod check;
 mod collector;
 mod coq;
@@ -9,5 +10,6 @@ mod fuzz;
 mod fuzz_sources;
 mod model;
 mod mutate;
+mod native;
 mod packages;
 mod version_1;

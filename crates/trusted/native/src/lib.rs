@@ -59,6 +59,8 @@ pub struct Emitted {
     pub code: Vec<u8>,
     /// The C header of an object.
     pub header: Option<String>,
+    /// The names of its functions.
+    pub symbols: Vec<String>,
 }
 
 fn emit_procedures(procedures: &[Procedure], target: Target, prefix: &str) -> Result<Emitted, Error> {
@@ -68,10 +70,8 @@ fn emit_procedures(procedures: &[Procedure], target: Target, prefix: &str) -> Re
         Target::Mips32 => elf::mips_object(procedures, &symbols)?,
         Target::Spim => mips::spim_source(procedures, &symbols).into_bytes(),
     };
-    Ok(Emitted {
-        code,
-        header: (target != Target::Spim).then(|| header::header(procedures, &symbols, target)),
-    })
+    let header = (target != Target::Spim).then(|| header::header(procedures, &symbols, target));
+    Ok(Emitted { code, header, symbols })
 }
 
 fn procedures<'a>(

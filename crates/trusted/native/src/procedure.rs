@@ -44,7 +44,7 @@ impl Entry {
 
 pub struct Procedure {
     pub entry: Entry,
-    /// In source order. Each label is its block's index.
+    /// In source order from the entry on, and then those before it. Each label is its block's index.
     pub blocks: Vec<Block>,
     pub start: usize,
     /// The bytes of machine stack that the wrapper lends: a multiple of 16.
@@ -79,11 +79,13 @@ impl Procedure {
                 });
             }
         }
-        let mut order: Vec<usize> = reached.values().copied().collect();
+        let rank = |position: usize| (position < positions[&entry.label], position);
+        let mut order: Vec<_> = reached.values().copied().map(rank).collect();
         order.sort_unstable();
-        let renumber = |label| Label(order.partition_point(|&position| position < reached[&label]) as u64);
-        let mut blocks: Vec<Block> = order.iter().map(|&at| program.blocks[at].relabel(renumber)).collect();
-        let mut start = index(renumber(entry.label));
+        let renumber = |label| Label(order.partition_point(|&other| other < rank(reached[&label])) as u64);
+        let mut blocks: Vec<Block> =
+            order.iter().map(|&(_, at)| program.blocks[at].relabel(renumber)).collect();
+        let mut start = 0;
         let limit = if entry.whole_program { program.word.max() / 2 } else { MAX_STACK };
         if entry.stack > limit {
             return Err(Error::StackTooLarge { name: entry.name, limit });

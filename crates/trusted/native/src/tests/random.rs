@@ -176,6 +176,9 @@ impl Generator {
             self.body.push(Instruction::Branch { test: Test::Beq, left, right, target: skip });
         }
         self.body.push(compute(op, result, left, right));
+        if op == Op::BitXor && self.rng.bool() {
+            self.body.push(compute(Op::Sltu, result, result, Operand::Immediate(1)));
+        }
         self.fall_into(skip);
         self.record(result);
     }

@@ -195,7 +195,7 @@ impl Lowering<'_> {
         self.asm.bind(self.blocks[at]);
         let start = self.asm.bytes.len();
         let block = &self.procedure.blocks[at];
-        block.body.iter().for_each(|&instruction| self.instruction(instruction));
+        self.body(&block.body);
         match block.end {
             _ if self.flow.leaves[at] => self.return_results(),
             End::Jump(Operand::Address(target)) => self.jump(index(target), at + 1),
@@ -240,6 +240,28 @@ impl Lowering<'_> {
             self.asm.jump_through(Place::Register(RAX));
         }
         by_call
+    }
+
+    /// `xor d, x, y; sltu d, d, 1`, which is how MIPS asks whether `x == y`, becomes one comparison.
+    fn body(&mut self, mut rest: &[Instruction]) {
+        while let Some(&first) = rest.split_off_first() {
+            if let Instruction::Compute { op: Op::BitXor, result, left, right } = first
+                && let is_zero = (Instruction::Compute {
+                    op: Op::Sltu,
+                    result,
+                    left: result,
+                    right: Operand::Immediate(1),
+                })
+                && let Some(after) = rest.strip_prefix(&[is_zero])
+            {
+                let (work, y) = (self.workplace(result), self.operand(right));
+                self.flag(Condition::Equal, work, self.value(left), y);
+                self.set(result, reg(work));
+                rest = after;
+            } else {
+                self.instruction(first);
+            }
+        }
     }
 
     fn instruction(&mut self, instruction: Instruction) {
@@ -325,15 +347,8 @@ impl Lowering<'_> {
             Op::Sll => self.shift(4, work, x, y),
             Op::Srl => self.shift(5, work, x, y),
             Op::Sra => self.shift(7, work, x, y),
-            Op::Slt | Op::Sltu => {
-                let x = self.in_hardware(x, RAX);
-                let condition = if op == Op::Slt { Condition::Less } else { Condition::Below };
-                self.asm.alu(Alu::Cmp, x, y);
-                // Clearing `rax` first spares `setcc` the wait for its old value.
-                self.asm.load(RAX, Value::Small(0));
-                self.asm.raw(&[0x0f, 0x90 | condition as u8, 0xc0]); // setcc al
-                return reg(RAX);
-            }
+            Op::Slt => self.flag(Condition::Less, work, x, y),
+            Op::Sltu => self.flag(Condition::Below, work, x, y),
             Op::Divu | Op::Remu | Op::Div | Op::Rem => return self.divide(op, x, y),
         }
         reg(work)
@@ -342,6 +357,13 @@ impl Lowering<'_> {
     fn alu(&mut self, op: Alu, work: Hardware, x: Value, y: Value) {
         self.asm.load(work, x);
         self.asm.alu(op, work, y);
+    }
+
+    fn flag(&mut self, condition: Condition, work: Hardware, x: Value, y: Value) {
+        let x = self.in_hardware(x, RAX);
+        self.asm.alu(Alu::Cmp, x, y);
+        self.asm.modrm(&[0x0f, 0x90 | condition as u8], 0, Place::Register(work)); // setcc
+        self.asm.modrm(&[0x0f, 0xb6], work, Place::Register(work)); // movzx
     }
 
     /// The hardware takes the count modulo 64, as the model does.
