@@ -49,7 +49,7 @@ pub struct Arguments {
     /// Evaluate the rules on every event, with no inline checks: much slower, and finds the same
     #[arg(long)]
     plain_evaluator: bool,
-    /// The program and its arguments
+    /// The program and its arguments, or a `.calc` file of the core calculus
     #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true)]
     command: Vec<OsString>,
 }

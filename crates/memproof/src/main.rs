@@ -8,6 +8,7 @@ mod help;
 mod policy;
 mod prove;
 mod rules;
+mod rules_check;
 mod run;
 mod runtime;
 

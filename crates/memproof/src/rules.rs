@@ -9,12 +9,14 @@ use memproof_report::{Terminal, printable};
 use memproof_rules::Rule;
 
 use crate::debug::say;
+use crate::rules_check;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   memproof rules list
-  memproof rules show double-free > mine.rules")]
+  memproof rules show double-free > mine.rules
+  memproof rules check mine.rules")]
 pub struct Arguments {
     #[command(subcommand)]
     command: Command,
@@ -30,6 +32,8 @@ enum Command {
         #[command(flatten)]
         files: Files,
     },
+    /// Search for a program in which a rule misses the error that it `catches`, or raises a false alarm
+    Check(rules_check::Arguments),
 }
 
 #[derive(clap::Args)]
@@ -40,13 +44,18 @@ struct Files {
 }
 
 pub fn run(arguments: &Arguments) -> ExitCode {
+    let mut status = ExitCode::SUCCESS;
     let text = match &arguments.command {
         Command::List(files) => Rules::load(&files.rules).map(|rules| list(&rules.set().rules)),
         Command::Show { name, files } => Rules::load(&files.rules)
             .and_then(|rules| Ok(format!("{}\n", rules.set().rules[rules.find(name)?].text))),
+        Command::Check(arguments) => rules_check::check(arguments).map(|(text, stood)| {
+            status = u8::from(!stood).into();
+            text
+        }),
     };
     match text.and_then(|text| print(&text)) {
-        Ok(()) => ExitCode::SUCCESS,
+        Ok(()) => status,
         Err(error) => {
             say(&Terminal::error(&error.0));
             2.into()

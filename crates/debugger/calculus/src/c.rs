@@ -1,7 +1,8 @@
 //! [`Program`] to C, so that a test can hold the engine to the interpreter.
 //!
 //! A cell becomes a 64-bit word. Each operation is a statement of its own, which fixes the order of evaluation,
-//! and carries the line that it has in the calculus.
+//! and carries the line that it has in the calculus. The two forms may part at a wild or stuck step, at a
+//! `malloc` too large for the real machine, and at `+p` on a number, which C scales.
 
 use crate::syntax::{Binary, Block, Expression, Form, Part, Program, Statement, Unary};
 

@@ -25,6 +25,10 @@ pub struct Value {
 
 impl Value {
     pub(crate) const ZERO: Value = Value { number: 0, block: None, chain: 0, defined: true };
+
+    pub fn is_pointer(self) -> bool {
+        self.block.is_some()
+    }
 }
 
 impl fmt::Display for Value {

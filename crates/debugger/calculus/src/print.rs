@@ -100,6 +100,7 @@ impl Display for Shown<'_> {
             Form::Local(local) => f.write_str(&printer.function.locals[*local]),
             Form::Global(global) => f.write_str(&printer.program.globals[*global].name),
             Form::Function(function) => f.write_str(&printer.program.functions[*function].name),
+            Form::Block(block) if block.statements.is_empty() => Shown(printer, &block.result, needed).fmt(f),
             Form::Block(block) => {
                 writeln!(f, "(")?;
                 Printer { indent: printer.indent + 2, ..printer }.block(f, block)?;

@@ -2,6 +2,7 @@
 //!
 //! Load [`Rules`], fill in [`Options`], and call [`run`] with a function that decides about each finding.
 
+mod calculus;
 mod connection;
 mod elf;
 mod engine;
@@ -82,6 +83,9 @@ impl From<memproof_files::Error> for Error {
 /// Runs the program to its end, with this process's standard streams, passing on the signals that it gets.
 /// `decide` sees each distinct finding once. Trouble after the start is in [`Report::error`].
 pub fn run(options: &Options, mut decide: impl FnMut(&Finding) -> Decision) -> Result<Report, Error> {
+    if calculus::is_calculus(options) {
+        return calculus::run(options, &mut decide);
+    }
     session::run(options, &mut decide)
 }
 

@@ -55,7 +55,7 @@ pub fn chain(symbols: &mut Symbolizer, chain: wire::Chain, mappings: &[Mapping])
     Chain { name: chain.name, steps: condensed(steps) }
 }
 
-fn condensed(mut steps: Vec<Step>) -> Vec<Step> {
+pub fn condensed(mut steps: Vec<Step>) -> Vec<Step> {
     let same_line = |later: &mut Step, earlier: &mut Step| later.frame.place() == earlier.frame.place();
     steps.dedup_by(same_line);
     if steps.len() > READABLE_STEPS && steps.iter().any(|step| !step.frame.is_system()) {

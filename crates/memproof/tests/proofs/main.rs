@@ -4,6 +4,7 @@ mod allocator;
 mod check;
 mod collector;
 mod coq;
+mod detectors;
 mod docs;
 mod examples;
 mod fuzz;

@@ -25,7 +25,7 @@ pub struct Effort {
 
 impl Default for Effort {
     fn default() -> Self {
-        Effort { statements: 4, random: 100_000, seed: 0 }
+        Effort { statements: 5, random: 100_000, seed: 0 }
     }
 }
 

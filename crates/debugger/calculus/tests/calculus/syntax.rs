@@ -66,7 +66,7 @@ fn a_printed_program_parses_back_and_a_damaged_one_never_panics() {
     let (mut generator, mut rng) = (Generator::new(1, &crate::rules("")), fastrand::Rng::with_seed(1));
     let mut refused = 0;
     for _ in 0..300 {
-        let text = printed(&generator.grow(20, &mut |_| true).to_string());
+        let text = generator.grow(20, &mut |_| true).to_string();
         assert_eq!(printed(&text), text);
         let (from, to) = (rng.usize(..text.len()), rng.usize(..text.len()));
         refused += usize::from(format!("{}{}", &text[..from], &text[to..]).parse::<Program>().is_err());
