@@ -1,7 +1,7 @@
 //! `memproof emit`
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -9,6 +9,7 @@ use memproof_files::write_whole;
 use memproof_native::{DEFAULT_PREFIX, Target};
 
 use crate::check::{Input, fail};
+use crate::output::keep_apart;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -44,17 +45,9 @@ fn emit(Arguments { input, target, output, header, prefix }: &Arguments) -> Resu
     let is_file = is_file && fs::metadata(output).map_or(true, |found| found.is_file());
     let header = header.clone().or_else(|| is_file.then(|| output.with_extension("h")));
     let header = header.filter(|_| *target != Target::Spim);
-    let mut taken: Vec<&Path> = input.policy.iter().chain([&input.package]).map(PathBuf::as_path).collect();
-    for path in [output].into_iter().chain(&header) {
-        let real = path.canonicalize().ok();
-        if taken.iter().any(|other| other == path || real.is_some() && other.canonicalize().ok() == real) {
-            return Err(fail(
-                2,
-                format!("{} is already an input or an output of this command", path.display()),
-            ));
-        }
-        taken.push(path);
-    }
+    let inputs = || input.policy.iter().chain([&input.package]);
+    keep_apart(output, inputs())?;
+    header.iter().try_for_each(|header| keep_apart(header, inputs().chain([output])))?;
     let emitted = memproof_native::emit(&input.check()?, *target, prefix)
         .map_err(|error| fail(2, format!("{}: {error}", input.package.display())))?;
     write_whole(output, emitted.code).map_err(|error| fail(2, error))?;

@@ -8,6 +8,7 @@ use memproof_kernel::{Declaration, Env, Name};
 use memproof_machine::WordSize;
 
 use crate::check::{Input, fail};
+use crate::output::keep_apart;
 use crate::prove::{with_unit, word_size};
 
 #[derive(clap::Args)]
@@ -28,7 +29,8 @@ pub fn run(arguments: &Arguments) -> ExitCode {
     text(arguments).and_then(write).err().unwrap_or(ExitCode::SUCCESS)
 }
 
-fn text(Arguments { input, word, .. }: &Arguments) -> Result<String, ExitCode> {
+fn text(Arguments { input, word, output }: &Arguments) -> Result<String, ExitCode> {
+    keep_apart(output, input.policy.iter().chain([&input.package]))?;
     let path = &input.package;
     let is_source = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("cap"));
     let exported = match (is_source, &input.policy, word) {

@@ -5,6 +5,7 @@ mod debug;
 mod emit;
 mod export;
 mod help;
+mod output;
 mod policy;
 mod prove;
 mod rules;

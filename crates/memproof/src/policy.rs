@@ -8,6 +8,7 @@ use memproof_host::{MAX_FILE_BYTES, Policy};
 use memproof_machine::WordSize;
 
 use crate::check::fail;
+use crate::output::keep_apart;
 use crate::prove::{with_unit, word_size};
 
 #[derive(clap::Args)]
@@ -24,8 +25,9 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { file, output, word }: &Arguments) -> ExitCode {
-    let written =
-        compile(file, *word).and_then(|bytes| write_whole(output, bytes).map_err(|error| fail(2, error)));
+    let written = keep_apart(output, [file])
+        .and_then(|()| compile(file, *word))
+        .and_then(|bytes| write_whole(output, bytes).map_err(|error| fail(2, error)));
     written.err().unwrap_or(ExitCode::SUCCESS)
 }
 

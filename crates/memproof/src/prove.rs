@@ -15,6 +15,7 @@ use memproof_kernel::{Env, with_big_stack};
 use memproof_machine::WordSize;
 
 use crate::check::fail;
+use crate::output::keep_apart;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -41,6 +42,7 @@ pub fn run(arguments: &Arguments) -> ExitCode {
     let Arguments { ref file, ref output, word, fresh } = *arguments;
     let outcome = with_unit(file, word, fresh, |_, session, unit| {
         if let Some(output) = output {
+            keep_apart(output, [file])?;
             let package =
                 session.package(unit).map_err(|why| fail(2, format!("{}: {why}", file.display())))?;
             write_whole(output, package).map_err(|error| fail(2, error))?;

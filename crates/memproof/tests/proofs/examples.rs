@@ -207,6 +207,18 @@ fn a_wrong_program_gives_status_1_and_no_package() {
 }
 
 #[test]
+fn no_command_writes_over_its_input() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, alias) = (folder.path().join("policy.cap"), folder.path().join(".").join("policy.cap"));
+    let text = "contract f requires emp\nproc f { ret }\n";
+    fs::write(&path, text).unwrap();
+    for command in ["prove", "policy", "export"] {
+        assert_eq!(memproof(&[&command, &path, &"-o", &alias]).status.code(), Some(2), "{command}");
+        assert_eq!(fs::read_to_string(&path).unwrap(), text);
+    }
+}
+
+#[test]
 fn annotation_is_at_most_three_lines_for_each_instruction() {
     let (mut lines, mut instructions) = (0, 0);
     for name in EXAMPLES.into_iter().chain(["filter-policy", "copy"]) {

@@ -6,9 +6,10 @@ use memproof_logic::{Build, Prove, type_of};
 use memproof_machine::Size;
 
 use super::add::Next;
+use super::advice::Promise;
 use super::attempt::Attempt;
 use super::library::{Argument, Folding, Role};
-use super::repair::{Promise, Repair, View};
+use super::repair::{Repair, View};
 use super::search::Obstacle;
 use super::take::MAX_REPAIRS;
 use super::{Assertions, Held, Site};

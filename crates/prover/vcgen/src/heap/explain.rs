@@ -3,6 +3,7 @@
 use memproof_elab::Printer;
 use memproof_elab::proof::explain;
 use memproof_kernel::Term;
+use memproof_logic::Build;
 use memproof_syntax::{Diagnostic, Span, Verdict};
 
 use super::search::Obstacle;
@@ -113,8 +114,7 @@ impl Context<'_> {
         let t = self.env;
         let (mut pending, mut parts) = (Vec::from_iter(chunks.iter().rev().copied()), Vec::new());
         while let Some(part) = pending.pop() {
-            let no_stack = memproof_logic::Build::as_app(&**t, part, "machine.stack_below")
-                .is_some_and(|[_, size]| size == t.int(0));
+            let no_stack = t.as_app(part, "machine.stack_below").is_some_and(|[_, size]| size == t.int(0));
             match t.shape(part) {
                 Shape::Star(p, q) => pending.extend([q, p]),
                 Shape::Emp => {}

@@ -1,0 +1,46 @@
+//! The solver, as a context holds it.
+
+use std::cell::RefCell;
+
+use memproof_auto::{Effort, Failure, Solver};
+use memproof_elab::proof::{Binding, forward};
+use memproof_elab::{Module, Scope};
+use memproof_kernel::{Declaration, Env, Name, Node, Term};
+use memproof_logic::{Build, Prove, beta, type_of};
+use memproof_syntax::ast::{Step, StepKind};
+use memproof_syntax::{Diagnostic, Result as Outcome};
+use rustc_hash::FxHashMap;
+
+use crate::heap::Library;
+use crate::sum::{decide, linear};
+
+/// A solver, without the lifetime of what it has learnt.
+pub trait Tactic {
+    fn push(&mut self);
+    fn pop(&mut self);
+    fn assume(&mut self, claim: Term, proof: Term);
+    fn prove(&mut self, claim: Term, effort: Effort) -> Result<Term, Failure>;
+    fn forward(&mut self, module: &Module, scope: &mut Scope, step: &Step) -> Outcome<Vec<Binding>>;
+}
+
+impl Tactic for Solver<'_> {
+    fn push(&mut self) {
+        Solver::push(self);
+    }
+
+    fn pop(&mut self) {
+        Solver::pop(self);
+    }
+
+    fn assume(&mut self, claim: Term, proof: Term) {
+        Solver::assume(self, claim, proof);
+    }
+
+    fn prove(&mut self, claim: Term, effort: Effort) -> Result<Term, Failure> {
+        Solver::prove(self, claim, effort)
+    }
+
+    fn forward(&mut self, module: &Module, scope: &mut Scope, step: &Step) -> Outcome<Vec<Binding>> {
+        forward(module, self, scope, step)
+    }
+}
