@@ -30,6 +30,6 @@ pub fn manual(command: Command, folder: &Path) -> ExitCode {
 fn write_pages(command: &Command, folder: &Path) -> Result<(), memproof_files::Error> {
     let (page, mut text) = (clap_mangen::Man::new(command.clone()), Vec::new());
     page.render(&mut text).expect("memory can be written to");
-    memproof_files::write_whole(&folder.join(page.get_filename()), text)?;
+    memproof_files::write_whole(folder.join(page.get_filename()), text)?;
     command.get_subcommands().try_for_each(|subcommand| write_pages(subcommand, folder))
 }

@@ -1,18 +1,7 @@
 //! Case splits on the values of data types.
 
-use std::cell::RefCell;
-
-use memproof_auto::{Effort, Failure, Solver};
-use memproof_elab::proof::{Binding, forward};
-use memproof_elab::{Module, Scope};
-use memproof_kernel::{Declaration, Env, Name, Node, Term};
-use memproof_logic::{Build, Prove, beta, type_of};
-use memproof_syntax::ast::{Step, StepKind};
-use memproof_syntax::{Diagnostic, Result as Outcome};
-use rustc_hash::FxHashMap;
-
-use crate::heap::Library;
-use crate::sum::{decide, linear};
+use memproof_kernel::{Declaration, Node, Term};
+use memproof_logic::{Build, type_of};
 
 use super::{Context, Proof};
 

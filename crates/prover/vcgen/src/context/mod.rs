@@ -7,12 +7,12 @@ mod tactic;
 use std::cell::RefCell;
 
 use memproof_auto::{Effort, Failure, Solver};
-use memproof_elab::proof::{Binding, forward};
+use memproof_elab::proof::Binding;
 use memproof_elab::{Module, Scope};
-use memproof_kernel::{Declaration, Env, Name, Node, Term};
+use memproof_kernel::{Env, Name, Term};
 use memproof_logic::{Build, Prove, beta, type_of};
+use memproof_syntax::Diagnostic;
 use memproof_syntax::ast::{Step, StepKind};
-use memproof_syntax::{Diagnostic, Result as Outcome};
 use rustc_hash::FxHashMap;
 
 use self::tactic::Tactic;

@@ -1,18 +1,11 @@
 //! The solver, as a context holds it.
 
-use std::cell::RefCell;
-
 use memproof_auto::{Effort, Failure, Solver};
 use memproof_elab::proof::{Binding, forward};
 use memproof_elab::{Module, Scope};
-use memproof_kernel::{Declaration, Env, Name, Node, Term};
-use memproof_logic::{Build, Prove, beta, type_of};
-use memproof_syntax::ast::{Step, StepKind};
-use memproof_syntax::{Diagnostic, Result as Outcome};
-use rustc_hash::FxHashMap;
-
-use crate::heap::Library;
-use crate::sum::{decide, linear};
+use memproof_kernel::Term;
+use memproof_syntax::Result as Outcome;
+use memproof_syntax::ast::Step;
 
 /// A solver, without the lifetime of what it has learnt.
 pub trait Tactic {

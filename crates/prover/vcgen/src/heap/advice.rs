@@ -1,17 +1,16 @@
 //! Which repair to make when a search is stuck.
 
 use memproof_auto::Effort;
-use memproof_kernel::{Node, Term};
+use memproof_kernel::Term;
 use memproof_logic::{Build, free_vars, type_of};
 
-use super::add::Next;
 use super::attempt::Attempt;
 use super::facts::Extent;
 use super::library::{Folding, Lemma, mentions_any};
 use super::search::{Obstacle, Search};
 use super::take::History;
-use super::{Assertions, Held, Need, Shape, Site};
-use crate::context::{Context, Proof, Unproved};
+use super::{Assertions, Held, Need, Shape};
+use crate::context::{Context, Unproved};
 use crate::sum::{Sum, at_most, below, equal, minus, plus};
 
 use super::repair::{Repair, View};
@@ -124,12 +123,13 @@ impl Context<'_> {
             .iter()
             .filter_map(|&i| Some((i, t.as_app::<2>(held.chunks[i], "machine.block")?)))
             .collect();
-        let mut pairs = blocks.iter().flat_map(|first| blocks.iter().map(move |second| (first, second)));
-        let is_adjacent =
-            |&(&(a, [start, length]), &(b, [next, _])): &(&(usize, [Term; 2]), &(usize, [Term; 2]))| {
-                a != b && self.holds(equal(t, next, plus(t, start, length)))
-            };
-        pairs.find(is_adjacent).map(|(first, second)| Repair::Join(first.0, second.0))
+        blocks.iter().find_map(|&(first, [start, length])| {
+            let end = plus(t, start, length);
+            let second = blocks
+                .iter()
+                .find(|&&(other, [next, _])| other != first && self.holds(equal(t, next, end)))?;
+            Some(Repair::Join(first, second.0))
+        })
     }
 
     /// Whether a predicate can only be in a case that holds no memory.

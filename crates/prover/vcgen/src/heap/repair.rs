@@ -1,18 +1,16 @@
 //! Reshaping the heap held so that a search can succeed.
 
 use memproof_auto::Effort;
-use memproof_kernel::{Node, Term};
-use memproof_logic::{Build, free_vars, type_of};
+use memproof_kernel::Term;
+use memproof_logic::{Build, type_of};
 
 use super::add::Next;
-use super::attempt::Attempt;
 use super::facts::Extent;
-use super::library::{Folding, Lemma, mentions_any};
-use super::search::{Obstacle, Search};
-use super::take::History;
-use super::{Assertions, Held, Need, Shape, Site};
-use crate::context::{Context, Proof, Unproved};
-use crate::sum::{Sum, at_most, below, equal, minus, plus};
+use super::library::Lemma;
+use super::search::Obstacle;
+use super::{Assertions, Held, Site};
+use crate::context::{Context, Proof};
+use crate::sum::{at_most, equal, minus, plus};
 
 #[derive(Clone)]
 pub enum Repair {

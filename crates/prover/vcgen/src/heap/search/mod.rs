@@ -13,7 +13,7 @@ use super::library::{Argument, Folding, Lemma, Role};
 use super::repair::Repair;
 use super::{Assertions, Held};
 use crate::context::{Context, Unproved};
-use crate::sum::{Sum, at_most, equal, minus, plus};
+use crate::sum::{Sum, equal};
 
 /// Choices tried for one assertion, and how many of them may end in a full proof search that fails.
 const MAX_CHOICES: usize = 2000;

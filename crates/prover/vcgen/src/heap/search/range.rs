@@ -1,15 +1,11 @@
 //! The search for raw bytes, which any chunks with an extent can supply.
 
-use memproof_auto::Effort;
-use memproof_kernel::{Node, Term};
-use memproof_logic::{Build, type_of};
+use memproof_kernel::Term;
+use memproof_logic::Build;
 
-use crate::context::{Context, Unproved};
-use crate::heap::assertion::Shape;
-use crate::heap::attempt::{Attempt, Claim, Guard, Part, Step};
-use crate::heap::library::{Argument, Folding, Lemma, Role};
-use crate::heap::repair::Repair;
-use crate::heap::{Assertions, Held};
+use crate::heap::Assertions;
+use crate::heap::attempt::{Attempt, Part, Step};
+use crate::heap::library::Argument;
 use crate::sum::{Sum, at_most, equal, minus, plus};
 
 use super::Search;
