@@ -61,6 +61,11 @@ fn lines() {
 }
 
 #[test]
+fn chase_with_the_collector() {
+    export_and_confirm("chase", 64);
+}
+
+#[test]
 fn the_lemmas_of_a_source() {
     let folder = tempfile::tempdir().unwrap();
     let (source, file) = (folder.path().join("lemmas.cap"), folder.path().join("lemmas.v"));

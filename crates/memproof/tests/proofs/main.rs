@@ -13,4 +13,5 @@ mod model;
 mod mutate;
 mod native;
 mod packages;
+mod tal;
 mod version_1;

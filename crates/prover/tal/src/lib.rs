@@ -1,6 +1,7 @@
 //! The type checker of typed assembly. Nothing here is trusted: each typing rule is a lemma of `theory/tal.cap`,
 //! and a program that passes becomes a kernel proof in LOCAP. See `docs/tal.md`.
 
+mod assemble;
 mod declare;
 mod explain;
 mod file;
