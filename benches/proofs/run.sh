@@ -8,7 +8,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 [ -n "${MEMPROOF:-}" ] || cargo build --quiet --release --manifest-path "$root/Cargo.toml" -p memproof
 memproof=${MEMPROOF:-$root/target/release/memproof}
-[ $# -gt 0 ] || set -- "$root"/examples/{reverse,search,stack,filter,lines}.cap
+[ $# -gt 0 ] || set -- "$root"/examples/{reverse,search,stack,filter,lines,chase}.cap
 
 seconds() {
   local TIMEFORMAT='%3U %3S'
