@@ -1,5 +1,7 @@
 //! `memproof debug`.
 
+mod ci;
+
 use std::ffi::OsString;
 use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
@@ -37,6 +39,8 @@ pub struct Arguments {
     /// Also write the report as JSON
     #[arg(long, value_name = "FILE")]
     json: Option<PathBuf>,
+    #[command(flatten)]
+    ci: ci::Arguments,
     /// Start GDB attached to the program; `continue` runs to the next finding
     #[arg(long, conflicts_with = "trace_children")]
     gdb: bool,
@@ -74,7 +78,7 @@ pub fn say(text: &str) {
 }
 
 fn debug(arguments: &Arguments) -> Result<Report, Error> {
-    let options = Options {
+    let mut options = Options {
         trace_children: arguments.trace_children,
         gdb: arguments.gdb,
         plain: arguments.plain_evaluator,
@@ -82,16 +86,22 @@ fn debug(arguments: &Arguments) -> Result<Report, Error> {
         ..Options::new(arguments.command.clone(), chosen_rules(arguments)?)
     };
     arguments.json.as_deref().map(check_output).transpose()?;
+    let suppressions = arguments.ci.prepare(&mut options)?;
+    let keep_going = arguments.keep_going || arguments.ci.write_suppressions.is_some();
 
     let mut terminal = Terminal::default();
     let report = memproof_launcher::run(&options, |finding| {
+        if suppressions.find(finding).is_some() {
+            return Decision::Suppress;
+        }
         say(&terminal.finding(finding));
-        if arguments.keep_going { Decision::Continue } else { Decision::Stop }
+        if keep_going { Decision::Continue } else { Decision::Stop }
     })?;
     say(&terminal.ending(&report, std::io::stderr().is_terminal()));
     if let Some(path) = &arguments.json {
         memproof_files::write_whole(path, report.to_json())?;
     }
+    arguments.ci.write(&report, &options)?;
     Ok(report)
 }
 

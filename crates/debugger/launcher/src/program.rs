@@ -17,7 +17,11 @@ const MOST_INTERPRETERS: usize = 4;
 
 pub fn search_path(name: &OsStr) -> Option<PathBuf> {
     let path = std::env::var_os("PATH").unwrap_or_default();
-    let mut candidates = std::env::split_paths(&path).map(|folder| folder.join(name));
+    // A link called `valgrind` may lead to our own stand-in, which is never the program that is wanted.
+    let is_stand_in =
+        |found: &PathBuf| found.canonicalize().is_ok_and(|it| it.ends_with("memproof-valgrind"));
+    let candidates = std::env::split_paths(&path).map(|folder| folder.join(name));
+    let mut candidates = candidates.filter(|candidate| name != "valgrind" || !is_stand_in(candidate));
     candidates.find(|candidate| candidate.is_file() && access(candidate, Access::EXEC_OK).is_ok())
 }
 
