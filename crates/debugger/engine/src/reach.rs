@@ -4,7 +4,8 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use memproof_rules::{BlockId, Family};
+use memproof_protocol::Loss;
+use memproof_rules::{BlockId, Domain, Family, State};
 
 use crate::engine::Engine;
 use crate::heap::Life;
@@ -51,23 +52,51 @@ impl Engine {
             }
         }
         while let Some(id) = search.pending.pop() {
-            let range = self.heap.record(id).range();
-            if range.end - range.start < PAGE {
-                search.scan(range);
-            } else {
-                // The program may have made a guard page of part of it.
-                pages.touched(range, |page| {
-                    if valgrind::is_readable(page.clone()) {
-                        search.scan(page);
-                    }
-                });
-            }
+            search.scan_block(id, &pages);
         }
         search.reached
+    }
+
+    /// For each block number, its part in the lost structures. Each has one root, even if it is a cycle.
+    pub fn find_losses(&self) -> Vec<Loss> {
+        let numbers = 0..self.heap.record_count() as u32;
+        let reached = numbers.map(|number| self.reachable(BlockId(number))).collect();
+        let mut search = Search { engine: self, reached, pending: Vec::new() };
+        let (mut losses, pages) = (vec![Loss::default(); search.reached.len()], PageMap::open());
+        for root in self.heap.blocks(Domain::Heap) {
+            if core::mem::replace(&mut search.reached[root.0 as usize], true) {
+                continue;
+            }
+            search.scan_block(root, &pages);
+            while let Some(id) = search.pending.pop() {
+                let size = self.heap.block(id).size;
+                let indirect = Loss { indirect_blocks: 1, indirect_bytes: size, held_bytes: 0 };
+                let held = core::mem::replace(&mut losses[id.0 as usize], indirect).held_bytes;
+                losses[root.0 as usize].held_bytes += size + held;
+                search.scan_block(id, &pages);
+            }
+            // A later root may yet turn out to hold this one.
+            search.reached[root.0 as usize] = false;
+        }
+        losses
     }
 }
 
 impl Search<'_> {
+    fn scan_block(&mut self, id: BlockId, pages: &PageMap) {
+        let range = self.engine.heap.record(id).range();
+        if range.end - range.start < PAGE {
+            self.scan(range);
+        } else {
+            // The program may have made a guard page of part of it.
+            pages.touched(range, |page| {
+                if valgrind::is_readable(page.clone()) {
+                    self.scan(page);
+                }
+            });
+        }
+    }
+
     fn scan(&mut self, range: Range<u64>) {
         for address in (range.start.div_ceil(8)..range.end / 8).map(|word| word * 8) {
             let start = address + u64::from(shadow::meta(address).label() & crate::meta::PHASE);

@@ -4,7 +4,9 @@ use alloc::string::String;
 use alloc::vec::Vec;
 
 use hashbrown::HashMap;
-use memproof_protocol::{self as protocol, Chain, EventKind as Kind, Notice, PastEvent, StepKind, Verdict};
+use memproof_protocol::{
+    self as protocol, Chain, EventKind as Kind, Loss, Notice, PastEvent, StepKind, Verdict,
+};
 use memproof_rules::{BlockId, Event, EventKind, Family, Finding, Moment};
 
 use crate::engine::Engine;
@@ -40,13 +42,18 @@ impl Engine {
             return;
         }
         let event = Event::new(EventKind::Exit, &[]);
-        let mut groups = HashMap::<_, (u64, Finding, u64, u64)>::new();
+        let mut groups = HashMap::<_, (u64, Finding, u64, u64, Loss)>::new();
+        let mut losses = None;
         self.monitor.check_each(self, &event, |finding| {
             let block = finding.block.map(|id| self.heap.block(id));
             let (time, size) = block.map_or((u64::MAX, 0), |block| (block.allocated.time, block.size));
             if time > self.born {
                 let key = (finding.rule, block.map(|block| block.allocated.stack));
-                let group = groups.entry(key).or_insert_with(|| (time, finding.clone(), 0, 0));
+                let group =
+                    groups.entry(key).or_insert_with(|| (time, finding.clone(), 0, 0, Loss::default()));
+                if let Some(id) = finding.block {
+                    group.4.add(losses.get_or_insert_with(|| self.find_losses())[id.0 as usize]);
+                }
                 if time < group.0 {
                     (group.0, group.1) = (time, finding);
                 }
@@ -57,14 +64,14 @@ impl Engine {
         let mut groups: Vec<_> = groups.into_iter().collect();
         groups.sort_by_key(|((rule, _), (time, ..))| (*rule, *time));
         let mut pause = false;
-        for ((_, allocation), (_, finding, blocks, bytes)) in groups {
+        for ((_, allocation), (_, finding, blocks, bytes, loss)) in groups {
             let stack = match allocation {
                 Some(stack) => self.stacks.frames(stack).into(),
                 None if can_pause => self.stacks.unwind(FINDING_DEPTH),
                 None => Vec::new(),
             };
             let described = self.describe(finding, &event, &Context::default(), stack);
-            pause |= link::ask(&Notice::Found(protocol::Finding { blocks, bytes, ..described }))
+            pause |= link::ask(&Notice::Found(protocol::Finding { blocks, bytes, loss, ..described }))
                 == Some(Verdict::Pause);
         }
         if pause && can_pause {
@@ -112,6 +119,7 @@ impl Engine {
             block: finding.block.map(|id| self.block_summary(id)),
             blocks: 0,
             bytes: 0,
+            loss: Loss::default(),
             thread: valgrind::running_thread(),
             mappings: self.modules.mappings(),
         }

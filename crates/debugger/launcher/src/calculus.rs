@@ -9,8 +9,7 @@ use memproof_calculus::{
     Verdict,
 };
 use memproof_report::{
-    Block, Chain, Ending, Event, EventKind, Finding, Frame, HeapUsage, Leak, Operation, Report, Step,
-    StepKind,
+    Block, Chain, Ending, Event, EventKind, Finding, Frame, HeapUsage, Operation, Report, Step, StepKind,
 };
 use memproof_rules::{self as rules, Domain, Moment, Monitor, RuleSet, Source};
 
@@ -124,7 +123,7 @@ impl Describer<'_> {
                 findings.push(Finding { stack: self.stack(block.allocated), ..self.finding(alarm, redex) });
                 findings.len() - 1
             });
-            let leak = findings[position].leak.get_or_insert(Leak { blocks: 0, bytes: 0 });
+            let leak = findings[position].leak.get_or_insert_default();
             (leak.blocks, leak.bytes) = (leak.blocks + 1, leak.bytes + block.size);
         }
         findings

@@ -190,7 +190,7 @@ impl<'a> Session<'a> {
         if let Some(&(position, verdict)) = self.seen.get(&key) {
             let total = position.and_then(|position| self.report.findings[position].leak.as_mut());
             if let Some((total, more)) = total.zip(finding.leak) {
-                (total.blocks, total.bytes) = (total.blocks + more.blocks, total.bytes + more.bytes);
+                total.add(more);
             }
             return if verdict == Verdict::Stop { verdict } else { Verdict::Continue };
         }

@@ -21,7 +21,13 @@ pub fn finding(symbols: &mut Symbolizer, found: wire::Finding, rule: &str, pid: 
         chains: found.chains.into_iter().map(|each| chain(symbols, each, mappings)).collect(),
         events: found.events.into_iter().map(|each| event(symbols, each, mappings)).collect(),
         block: found.block.map(block),
-        leak: (found.blocks > 0).then_some(Leak { blocks: found.blocks, bytes: found.bytes }),
+        leak: (found.blocks > 0).then_some(Leak {
+            blocks: found.blocks,
+            bytes: found.bytes,
+            indirect_blocks: found.loss.indirect_blocks,
+            indirect_bytes: found.loss.indirect_bytes,
+            held_bytes: found.loss.held_bytes,
+        }),
         pid,
         thread: found.thread,
     }

@@ -198,8 +198,19 @@ messages! {
         /// At exit: how many blocks from this stack the rule holds of, and their bytes.
         pub blocks: u64,
         pub bytes: u64,
+        pub loss: Loss,
         pub thread: u32,
         pub mappings: Vec<Mapping>,
+    }
+
+    /// How some blocks stand among the unreachable ones.
+    #[derive(Copy, Default)]
+    pub struct Loss {
+        /// Those of them that another unreachable block points to.
+        pub indirect_blocks: u64,
+        pub indirect_bytes: u64,
+        /// The bytes that are lost through the rest of them.
+        pub held_bytes: u64,
     }
 
     pub struct Operation {
@@ -294,6 +305,14 @@ messages! {
         pub bytes_allocated: u64,
         pub live_blocks: u64,
         pub live_bytes: u64,
+    }
+}
+
+impl Loss {
+    pub fn add(&mut self, more: Loss) {
+        self.indirect_blocks += more.indirect_blocks;
+        self.indirect_bytes += more.indirect_bytes;
+        self.held_bytes += more.held_bytes;
     }
 }
 

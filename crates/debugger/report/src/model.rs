@@ -135,10 +135,25 @@ pub struct Block {
     pub freed: bool,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Leak {
     pub blocks: u64,
     pub bytes: u64,
+    /// Those of the blocks that hang from another lost block.
+    pub indirect_blocks: u64,
+    pub indirect_bytes: u64,
+    /// The bytes that hang from the rest of them.
+    pub held_bytes: u64,
+}
+
+impl Leak {
+    pub fn add(&mut self, more: Leak) {
+        self.blocks += more.blocks;
+        self.bytes += more.bytes;
+        self.indirect_blocks += more.indirect_blocks;
+        self.indirect_bytes += more.indirect_bytes;
+        self.held_bytes += more.held_bytes;
+    }
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -246,7 +261,7 @@ impl Finding {
             (EventKind::Argument, Some(call)) => return Some(format!("It goes to the system call {call}.")),
             (EventKind::Argument, None) => return Some("It is passed to a library function.".into()),
             _ => {
-                let Leak { blocks, bytes } = self.leak.filter(|leak| leak.blocks > 1)?;
+                let Leak { blocks, bytes, .. } = self.leak.filter(|leak| leak.blocks > 1)?;
                 return Some(format!(
                     "It is the first of {blocks} such blocks from here, {bytes} bytes in all."
                 ));

@@ -103,6 +103,28 @@ fn the_log_has_memcheck_s_words_and_each_reads_the_other_s_suppressions() {
 }
 
 #[test]
+fn lost_structures_have_the_roots_that_memcheck_finds() {
+    let source = "
+        void **node(size_t size, void *next) { void **made = calloc(1, size); *made = next; return made; }
+        void lose(void) {
+            void **list = 0;
+            for (int count = 0; count < 3; count++) list = node(16, list);
+            void **ring = node(100, 0);
+            *ring = node(200, ring);
+            node(1000, node(2000, 0));
+        }
+        int main(void) { lose(); return 0; }";
+    let folder = built("app.c", source);
+    let flags = ["--leak-check=full", "--show-leak-kinds=all", "./app"];
+    let [theirs, ours] = ["valgrind", STAND_IN].map(|tool| folder.run(tool, &flags).stderr);
+    holds(
+        &ours,
+        &["48 (16 direct, 32 indirect) bytes in 1 blocks", "indirectly lost: 2,232 bytes in 4 blocks"],
+    );
+    assert_eq!(headlines(&ours), headlines(&theirs));
+}
+
+#[test]
 fn xml_streams_to_a_socket_as_qt_creator_asks() {
     let folder = built("app.cpp", EVERYTHING);
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();

@@ -22,7 +22,11 @@ impl LeakKinds {
     pub const ALL: LeakKinds = LeakKinds { definite: true, indirect: true, possible: true, reachable: true };
 
     pub fn contains(self, kind: &Kind) -> bool {
-        if *kind == Kind::Lost { self.definite } else { self.reachable }
+        match kind {
+            Kind::Lost => self.definite,
+            Kind::Indirect => self.indirect,
+            _ => self.reachable,
+        }
     }
 }
 
@@ -63,28 +67,40 @@ impl fmt::Display for LeakKinds {
 #[derive(Debug, Clone, Copy, Default)]
 pub struct LeakTotals {
     pub lost: (u64, u64),
+    pub indirect: (u64, u64),
     pub suppressed: (u64, u64),
 }
 
-/// The leaks among the findings, smallest first. `possible-leak` counts lost blocks too, which are taken out.
+/// The leaks among the findings, smallest first, with one record for each kind of block from a stack.
 pub fn loss_records(findings: &[Finding]) -> Vec<(Finding, Kind)> {
     fn places(finding: &Finding) -> Vec<(Option<&str>, Option<&str>, u64)> {
         finding.stack.iter().map(Frame::place).collect()
     }
     let leaks = || findings.iter().filter_map(|finding| Some((finding, Kind::of(finding)?, finding.leak?)));
-    let lost: HashMap<_, _> =
-        leaks().filter(|(_, kind, _)| *kind == Kind::Lost).map(|(it, _, leak)| (places(it), leak)).collect();
+    let lost = leaks().filter(|(_, kind, _)| *kind != Kind::Reachable);
+    let lost: HashMap<_, _> = lost.map(|(finding, _, leak)| (places(finding), leak)).collect();
     let mut records = Vec::new();
-    for (finding, kind, mut leak) in leaks() {
-        if let Some(lost) = lost.get(&places(finding)).filter(|_| kind == Kind::Reachable) {
-            let (blocks, bytes) =
-                (leak.blocks.saturating_sub(lost.blocks), leak.bytes.saturating_sub(lost.bytes));
-            leak = Leak { blocks, bytes };
-        }
-        if leak.blocks > 0 {
+    for (finding, kind, leak) in leaks() {
+        let less = |blocks, bytes| Leak {
+            blocks: leak.blocks.saturating_sub(blocks),
+            bytes: leak.bytes.saturating_sub(bytes),
+            ..Leak::default()
+        };
+        let parts = if kind == Kind::Reachable {
+            // `possible-leak` counts the lost blocks too.
+            let lost = lost.get(&places(finding)).copied().unwrap_or_default();
+            vec![(less(lost.blocks, lost.bytes), kind)]
+        } else {
+            let Leak { indirect_blocks: blocks, indirect_bytes: bytes, held_bytes, .. } = leak;
+            vec![
+                (Leak { held_bytes, ..less(blocks, bytes) }, Kind::Lost),
+                (Leak { blocks, bytes, held_bytes: 0, ..leak }, Kind::Indirect),
+            ]
+        };
+        for (leak, kind) in parts.into_iter().filter(|(leak, _)| leak.blocks > 0) {
             records.push((Finding { leak: Some(leak), ..finding.clone() }, kind));
         }
     }
-    records.sort_by_key(|(finding, _)| finding.leak.map(|leak| leak.bytes));
+    records.sort_by_key(|(finding, _)| finding.leak.map(|leak| leak.bytes + leak.held_bytes));
     records
 }

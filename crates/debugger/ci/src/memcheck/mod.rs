@@ -27,6 +27,8 @@ pub enum Kind {
         unaddressable: bool,
     },
     Lost,
+    /// Lost, and pointed to by another lost block.
+    Indirect,
     Reachable,
 }
 
@@ -38,6 +40,9 @@ impl Kind {
         let parameter =
             |unaddressable| operation.name.clone().map(|name| Kind::Parameter { name, unaddressable });
         Some(match (&*finding.rule, operation.kind) {
+            ("definite-leak", _) if finding.leak.is_some_and(|it| it.indirect_blocks == it.blocks) => {
+                Kind::Indirect
+            }
             ("definite-leak", _) => Kind::Lost,
             ("possible-leak", _) => Kind::Reachable,
             ("double-free" | "invalid-free", _) => Kind::InvalidFree,
@@ -75,6 +80,7 @@ impl Kind {
                 format!("Syscall param {name} {verb} uninitialised byte(s)")
             }
             Kind::Lost => "definitely lost".into(),
+            Kind::Indirect => "indirectly lost".into(),
             Kind::Reachable => "still reachable".into(),
         }
     }
@@ -110,8 +116,12 @@ impl Error {
 
     /// Words a leak as the record of that `number`.
     pub fn numbered(self, number: usize, of: usize) -> Error {
-        let Some(Leak { blocks, bytes }) = self.leak else { return self };
-        let [bytes, blocks, number, of] = [bytes, blocks, number as u64, of as u64].map(grouped);
+        let Some(Leak { blocks, bytes, held_bytes, .. }) = self.leak else { return self };
+        let bytes = match [bytes + held_bytes, bytes, held_bytes].map(grouped) {
+            [all, ..] if held_bytes == 0 => all,
+            [all, direct, indirect] => format!("{all} ({direct} direct, {indirect} indirect)"),
+        };
+        let [blocks, number, of] = [blocks, number as u64, of as u64].map(grouped);
         let what =
             format!("{bytes} bytes in {blocks} blocks are {} in loss record {number} of {of}", self.what);
         Error { what, ..self }

@@ -66,12 +66,17 @@ pub fn error(error: &Error, unique: usize) -> String {
         Kind::Value => "UninitValue",
         Kind::Parameter { .. } => "SyscallParam",
         Kind::Lost => "Leak_DefinitelyLost",
+        Kind::Indirect => "Leak_IndirectlyLost",
         Kind::Reachable => "Leak_StillReachable",
     };
     let what = match error.leak {
-        Some(Leak { blocks, bytes }) => element(
+        Some(Leak { blocks, bytes, held_bytes, .. }) => element(
             "xwhat",
-            [leaf("text", &error.what), leaf("leakedbytes", bytes), leaf("leakedblocks", blocks)],
+            [
+                leaf("text", &error.what),
+                leaf("leakedbytes", bytes + held_bytes),
+                leaf("leakedblocks", blocks),
+            ],
         ),
         None => leaf("what", &error.what),
     };

@@ -68,8 +68,8 @@ impl Suppression {
 impl Target {
     fn covers(&self, kind: &Kind, finding: &Finding) -> bool {
         match (self, kind) {
-            // Memcheck's indirect leaks are lost blocks here, and its possible leaks are reachable ones.
-            (Target::Leak(kinds), Kind::Lost) => kinds.definite || kinds.indirect,
+            (Target::Leak(kinds), Kind::Lost | Kind::Indirect) => kinds.contains(kind),
+            // Memcheck's possible leaks are reachable here.
             (Target::Leak(kinds), Kind::Reachable) => kinds.reachable || kinds.possible,
             (Target::Parameter(wanted), Kind::Parameter { name, .. }) => wanted == name,
             (Target::Memcheck(name), Kind::Read(width) | Kind::Write(width)) => {

@@ -19,7 +19,7 @@ fn finding(rule: &str, kind: EventKind, stack: &str) -> Finding {
         rule: rule.into(),
         operation: Operation { kind, width: Some(4), ..Operation::default() },
         stack: stack.split(' ').map(frame).collect(),
-        leak: (kind == EventKind::Exit).then_some(Leak { blocks: 1, bytes: 1 }),
+        leak: (kind == EventKind::Exit).then_some(Leak { blocks: 1, ..Leak::default() }),
         ..Finding::default()
     }
 }

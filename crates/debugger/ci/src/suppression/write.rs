@@ -92,7 +92,8 @@ pub fn for_memcheck(finding: &Finding, kind: &Kind, depth: usize) -> Suppression
         Kind::Condition => memcheck("Cond"),
         Kind::Value => memcheck("Value8"),
         Kind::Parameter { name, .. } => Target::Parameter(name.clone()),
-        Kind::Lost => Target::Leak(LeakKinds { definite: true, indirect: true, ..LeakKinds::NONE }),
+        Kind::Lost => Target::Leak(LeakKinds { definite: true, ..LeakKinds::NONE }),
+        Kind::Indirect => Target::Leak(LeakKinds { indirect: true, ..LeakKinds::NONE }),
         Kind::Reachable => Target::Leak(LeakKinds { reachable: true, possible: true, ..LeakKinds::NONE }),
     };
     let pattern = |frame: &Frame| match frame.symbol.as_deref().or(frame.function.as_deref()) {

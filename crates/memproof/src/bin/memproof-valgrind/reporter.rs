@@ -110,8 +110,10 @@ impl<'a> Reporter<'a> {
                 add(&mut totals.suppressed, finding);
                 continue;
             }
-            if *kind == Kind::Lost {
-                add(&mut totals.lost, finding);
+            match kind {
+                Kind::Lost => add(&mut totals.lost, finding),
+                Kind::Indirect => add(&mut totals.indirect, finding),
+                _ => {}
             }
             if self.flags.leak_check == LeakCheck::Full {
                 self.errors += usize::from(self.flags.counted_leaks.contains(kind));
