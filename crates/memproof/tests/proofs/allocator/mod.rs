@@ -8,20 +8,30 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use crate::coq::confirm;
-use crate::packages::{prove, succeed};
+use crate::packages::{example, prove, succeed};
 
 fn in_checkout(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path)
 }
 
+fn export_and_confirm(package: &[u8]) {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, file) = (folder.path().join("package.pcc"), folder.path().join("proof.v"));
+    fs::write(&path, package).unwrap();
+    succeed(&[&"export", &path, &"-o", &file]);
+    confirm(&file);
+}
+
 #[test]
 fn the_fast_allocator_proves_for_both_words_and_coq_accepts_it() {
-    let (folder, source) = (tempfile::tempdir().unwrap(), in_checkout("library/allocator.cap"));
-    let (package, file) = (folder.path().join("allocator.pcc"), folder.path().join("allocator.v"));
+    let source = in_checkout("library/allocator.cap");
     memproof_host::check(&prove(&source, 32), None).unwrap();
-    fs::write(&package, prove(&source, 64)).unwrap();
-    succeed(&[&"export", &package, &"-o", &file]);
-    confirm(&file);
+    export_and_confirm(&prove(&source, 64));
+}
+
+#[test]
+fn coq_accepts_copy_with_malloc() {
+    export_and_confirm(&example("copy", 64));
 }
 
 #[test]
