@@ -9,13 +9,16 @@ use std::process::Command;
 use std::{env, fs};
 
 /// Functions of the core whose callers reach `__wrap_NAME` instead; see `src/valgrind/wraps.rs`.
-const WRAPPED: [&str; 14] = [
+const WRAPPED: [&str; 17] = [
     "LibVEX_Translate",
+    "cprop_BB",
+    "do_deadcode_BB",
     "do_minimal_initial_iropt_BB",
     "getRegUsage_AMD64Instr",
     "memcpy",
     "memmove",
     "memset",
+    "sanityCheckIRSB",
     "vgModuleLocal_img_from_local_file",
     "vgModuleLocal_new_dwarf3_reader",
     "vgModuleLocal_read_debuginfo_dwarf3",

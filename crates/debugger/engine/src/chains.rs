@@ -133,7 +133,9 @@ impl Chains {
     fn stored_afresh(&mut self, value: Meta, site: Site) -> Meta {
         let label = value.label();
         if label & UNDEFINED != 0 {
-            return Meta::new(0, meta::label(0, self.extend(0, site)));
+            // The word was filled in by narrow stores, which leave its labels behind.
+            let unknown = if (label | value.tag()) & POINTER == 0 { 0 } else { POINTER | SCRAMBLED };
+            return Meta::new(unknown, meta::label(unknown, self.extend(0, site)));
         }
         let flags = match label & POINTER {
             0 if value.chain() == 0 => 0,

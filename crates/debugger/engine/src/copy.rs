@@ -26,28 +26,22 @@ fn stored_labels(chains: &mut Chains, value: Meta, undefined: u64, site: Site) -
 /// As [`store_word`], for at most 4 bytes. Whatever tag the word had is gone.
 pub fn store_narrow(chains: &mut Chains, address: u64, width: u64, label: u32, site: Site) {
     let (old, upper) = (meta(address), address & 4 != 0);
-    let new = if shadow::first_undefined(address..address + width).is_some() {
+    let (own, other) = if upper { (old.tag(), old.label()) } else { (old.label(), old.tag()) };
+    let undefined =
+        |label: u32, half: u64| if label & UNDEFINED != 0 && bits::<u32>(half) != 0 { label } else { 0 };
+    let unknown = |label: u32| if label & POINTER == 0 { 0 } else { POINTER | SCRAMBLED };
+    let own = if shadow::first_undefined(address..address + width).is_some() {
         chains.stored_undefined(Meta::new(0, label).undefined_chain(1), site)
-    } else if bits::<u32>(address & !3) != 0 && old.label() & UNDEFINED != 0 {
-        return;
-    } else if label & (UNDEFINED | POINTER) == POINTER {
-        POINTER | SCRAMBLED
     } else {
-        0
+        // Half of a half word shares its label with a neighbour, which may be an unknown offset.
+        let neighbour = if width == 2 { unknown(own) } else { 0 };
+        undefined(own, address & !3) | unknown(label) | neighbour
     };
-    let other = if upper { old.label() } else { old.tag() };
-    let other_is_undefined = other & UNDEFINED != 0 && bits::<u32>((address & !3) ^ 4) != 0;
-    let other_is_unknown =
-        other & (UNDEFINED | POINTER) == POINTER && (upper || old.label() & SCRAMBLED != 0);
-    let other = match () {
-        () if other_is_undefined => other,
-        () if upper && new & UNDEFINED != 0 => new,
-        () if other_is_unknown => POINTER | SCRAMBLED,
-        () => 0,
-    };
+    let other = undefined(other, (address & !3) ^ 4) | unknown(other);
+    let (lower, higher) = if upper { (other, own) } else { (own, other) };
     // The lower label speaks for the whole word, so it must say so if the upper half is uninitialized.
-    let lower = if upper || (other_is_undefined && new & UNDEFINED == 0) { other } else { new };
-    set_meta(address, Meta::new(if upper { new } else { other }, lower));
+    let borrowed = if lower & UNDEFINED == 0 && higher & UNDEFINED != 0 { higher & !POINTER } else { 0 };
+    set_meta(address, Meta::new(higher, lower | borrowed));
 }
 
 /// Stores a defined word on the program's behalf.

@@ -87,8 +87,26 @@ impl Engine {
         }
     }
 
+    /// Whether no rule can object to reading these bytes, or to using them.
     #[inline]
+    pub fn is_harmless_read(&self, pointer: Word, width: u64) -> bool {
+        self.plan.reads.as_ref().is_none_or(|guard| matches!(guard, Guard::Never))
+            && self.passes_inline_check(pointer, width)
+            && shadow::first_undefined(pointer.value..pointer.value + width).is_none()
+    }
+
+    /// It reads only the table of bounds, which is far likelier to be in the cache than a block's record.
+    #[inline(always)]
+    fn passes_inline_check(&self, pointer: Word, width: u64) -> bool {
+        self.heap.is_ordinary(pointer.meta.tag(), pointer.value, width)
+    }
+
+    #[inline(always)]
     fn is_ordinary(&self, pointer: Word, width: u64) -> bool {
+        self.passes_inline_check(pointer, width) || self.is_ordinary_by_address(pointer, width)
+    }
+
+    fn is_ordinary_by_address(&self, pointer: Word, width: u64) -> bool {
         let inside = |id: BlockId| self.heap.is_ordinary(crate::meta::tag_of(id), pointer.value, width);
         match self.block_of(pointer) {
             Some(id) => inside(id),
@@ -96,6 +114,7 @@ impl Engine {
         }
     }
 
+    #[cold]
     fn unusual_access(&mut self, Access { writes, pointer, width, written }: Access, context: &Context) {
         let mut value = self.value(pointer);
         let is_custom = value.block.is_some_and(|id| self.heap.record(id).family.is_custom());
@@ -108,13 +127,17 @@ impl Engine {
     }
 
     /// The program's course is about to depend on a value.
-    #[inline]
+    #[inline(always)]
     pub fn use_value(&mut self, word: Word, usage: Kind, context: &Context) {
         if self.plan.uses.as_ref().is_some_and(|guard| word.undefined != 0 || !matches!(guard, Guard::Never))
         {
-            let context = Context { usage: Some(usage), ..*context };
-            self.check(&Event::new(EventKind::Use, &[Some(self.value(word))]), &context);
+            self.unusual_use(word, Context { usage: Some(usage), ..*context });
         }
+    }
+
+    #[cold]
+    fn unusual_use(&mut self, word: Word, context: Context) {
+        self.check(&Event::new(EventKind::Use, &[Some(self.value(word))]), &context);
     }
 
     /// The program's course is about to depend on these bytes.
@@ -141,7 +164,8 @@ impl Engine {
         self.use_value(pointer, Kind::Argument, &context);
         let record = block.map(|id| *self.heap.record(id));
         let proper = record.filter(|record| record.life == Life::Live && record.begin == pointer.value);
-        let ordinary = proper.is_some_and(|record| record.family == family);
+        let is_null = pointer.value == 0 && block.is_none();
+        let ordinary = is_null || proper.is_some_and(|record| record.family == family);
         if self.plan.frees.as_ref().is_some_and(|guard| !ordinary || !matches!(guard, Guard::Never)) {
             let arguments = [Some(Value { block, ..self.value(pointer) }), block.map(Value::block)];
             let event = Event { family, ..Event::new(EventKind::Free, &arguments) };

@@ -49,6 +49,7 @@ extern "C" fn mapped(start: u64, length: u64, _: bool, _: bool, executable: bool
     engine.modules.unmap(range.clone());
     shadow::define(range.clone());
     if executable {
+        engine.stacks.unwinder.forget();
         engine.modules.map(range);
     }
 }

@@ -31,4 +31,5 @@ mod slow;
 mod stacks;
 mod startup;
 mod sys;
+mod unwind;
 mod valgrind;

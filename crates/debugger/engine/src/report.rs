@@ -7,7 +7,7 @@ use hashbrown::HashMap;
 use memproof_protocol::{
     self as protocol, Chain, EventKind as Kind, Loss, Notice, PastEvent, StepKind, Verdict,
 };
-use memproof_rules::{BlockId, Event, EventKind, Family, Finding, Moment};
+use memproof_rules::{BlockId, Event, EventKind, Family, Finding, Moment, Value};
 
 use crate::engine::Engine;
 use crate::events::Context;
@@ -86,7 +86,10 @@ impl Engine {
         context: &Context,
         stack: Vec<u64>,
     ) -> protocol::Finding {
-        let mut events: Vec<_> = finding.block.map(|id| self.history(id)).unwrap_or_default();
+        // The block that an uninitialized index lands in has nothing to do with it.
+        let is_undefined = |value: Value| event.kind == EventKind::Use && !value.defined;
+        let block = finding.block.filter(|_| !event.argument(0).is_some_and(is_undefined));
+        let mut events: Vec<_> = block.map(|id| self.history(id)).unwrap_or_default();
         for (kind, moment) in finding.events {
             if !events.iter().any(|known| known.time == moment.time) {
                 events.push(self.past(kind, None, moment));
@@ -116,7 +119,7 @@ impl Engine {
             stack,
             chains,
             events,
-            block: finding.block.map(|id| self.block_summary(id)),
+            block: block.map(|id| self.block_summary(id)),
             blocks: 0,
             bytes: 0,
             loss: Loss::default(),

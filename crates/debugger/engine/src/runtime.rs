@@ -145,9 +145,18 @@ __wrap_memset:
     mov rax, r8
     ret
 
+1:  mov rax, [rdi]
+    cmp rax, [rsi]
+    jne vgPlain_memcmp
+    add rdi, 8
+    add rsi, 8
+    sub rdx, 8
 memcmp:
 bcmp:
+    cmp rdx, 8
+    jae 1b
     jmp vgPlain_memcmp
+
 strlen:
     jmp vgPlain_strlen
 "#

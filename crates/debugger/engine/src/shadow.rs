@@ -132,12 +132,18 @@ pub fn load(address: u64, length: u64) -> Word {
 }
 
 /// The first of these bytes that has an uninitialized bit.
+#[inline]
 pub fn first_undefined(range: Range<u64>) -> Option<u64> {
     let mut at = range.start;
-    while at + 8 <= range.end && bits::<u64>(at) == 0 {
-        at += 8;
+    while at < range.end {
+        // Aligned words never cross into a page that has no shadow.
+        let word = bits::<u64>(at & !7) >> (8 * (at & 7));
+        if word != 0 {
+            return Some(at + u64::from(word.trailing_zeros() / 8)).filter(|byte| *byte < range.end);
+        }
+        at = (at & !7) + 8;
     }
-    (at..range.end).find(|&at| bits::<u8>(at) != 0)
+    None
 }
 
 /// Zeroes a range of the heap or of a shadow. A large one gives its pages back.

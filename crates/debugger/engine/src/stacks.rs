@@ -6,6 +6,7 @@ use core::ops::Range;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 
+use crate::unwind::Unwinder;
 use crate::valgrind;
 
 pub const DEEPEST: usize = 256;
@@ -17,6 +18,7 @@ struct Stack {
 }
 
 pub struct Stacks {
+    pub unwinder: Unwinder,
     depth: usize,
     frames: Vec<u64>,
     stacks: Vec<Stack>,
@@ -27,7 +29,7 @@ pub struct Stacks {
 impl Stacks {
     pub fn new(depth: usize) -> Stacks {
         let (frames, stacks, numbers, hasher) = Default::default();
-        Stacks { depth: depth.clamp(2, DEEPEST), frames, stacks, numbers, hasher }
+        Stacks { unwinder: Unwinder::new(), depth: depth.clamp(2, DEEPEST), frames, stacks, numbers, hasher }
     }
 
     /// The running thread's stack, at least `depth` deep if there is that much.
@@ -39,14 +41,14 @@ impl Stacks {
     pub fn capture(&mut self) -> u32 {
         let start = self.frames.len();
         self.frames.resize(start + self.depth, 0);
-        let end = start + valgrind::unwind(&mut self.frames[start..]).len();
+        let end = start + self.unwinder.unwind(&mut self.frames[start..]);
         let Stacks { frames, stacks, numbers, hasher, .. } = self;
         let frames_of = |number: &u32| {
             let Range { start, end } = stacks[*number as usize].frames;
             &frames[start as usize..end as usize]
         };
         let (new, hash) = (&frames[start..end], hasher.hash_one(&frames[start..end]));
-        if let Some(&known) = numbers.find(hash, |number| frames_of(number).iter().eq(new)) {
+        if let Some(&known) = numbers.find(hash, |number| frames_of(number) == new) {
             frames.truncate(start);
             return known;
         }

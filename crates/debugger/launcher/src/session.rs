@@ -31,6 +31,8 @@ const DISTINGUISHING_FRAMES: usize = 4;
 struct Process {
     pid: u32,
     executing: Option<String>,
+    /// What is wrong with the program that it is executing.
+    unwatchable: Option<Error>,
     signal: Option<Signal>,
     /// The message for the latest instruction that Valgrind could not decode.
     undecodable: Option<String>,
@@ -152,7 +154,12 @@ impl<'a> Session<'a> {
                 process.signal = Some(Signal { signal, name: signals::name(signal), address, stack });
             }
             Notice::Undecodable(instruction) => process.undecodable = self.explain(&instruction),
-            Notice::Executing(path) => process.executing = Some(String::from_utf8_lossy(&path).into()),
+            Notice::Executing(path) => {
+                let file = Path::new(&format!("/proc/{}/cwd", process.pid)).join(OsStr::from_bytes(&path));
+                let followed = file.canonicalize().ok().filter(|_| self.options.trace_children);
+                process.unwatchable = followed.and_then(|file| program::check(file.as_os_str()).err());
+                process.executing = Some(String::from_utf8_lossy(&path).into());
+            }
             Notice::ExecFailed => process.executing = None,
             Notice::GaveUp(reason) => {
                 process.stopped = true;
@@ -269,9 +276,7 @@ impl<'a> Session<'a> {
         }
         if !self.options.trace_children {
             self.report.unwatched.extend(process.executing.clone());
-        } else if let Some(Err(problem)) =
-            process.executing.as_ref().map(|path| program::check(path.as_ref()))
-        {
+        } else if let Some(problem) = process.unwatchable.as_ref().filter(|_| process.executing.is_some()) {
             self.report.error.get_or_insert(format!("a child could not be watched: {problem}"));
         }
         if process.pid == self.first_pid {

@@ -271,7 +271,7 @@ impl Finding {
         let offset = i128::from(*address) - i128::from(block.begin);
         let place = match offset {
             0 => "at the start of".into(),
-            ..0 => format!("{} before", counted(offset.unsigned_abs() as u64, "byte")),
+            ..0 => format!("at {} before", counted(offset.unsigned_abs() as u64, "byte")),
             _ => format!("at offset {offset} of"),
         };
         let state = if block.freed { "freed " } else { "" };

@@ -43,7 +43,7 @@ impl Plan {
             writes: watch(EventKind::Write, &accesses),
             uses: watch(EventKind::Use, &[Situation::DefinedUse]),
             mallocs: watch(EventKind::Malloc, &[Situation::Any]),
-            frees: watch(EventKind::Free, &[Situation::ProperFree]),
+            frees: watch(EventKind::Free, &[Situation::ProperFree, Situation::NullFree]),
             written_values: false,
             definedness: rules.iter().any(|rule| mentions(rule, needs_definedness)),
             minds_reachable_blocks: rules.iter().any(|rule| {

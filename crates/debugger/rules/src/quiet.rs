@@ -2,7 +2,7 @@
 //!
 //! Nearly every event is *ordinary*, which the engine can test in a few instructions:
 //! an access lies wholly inside the live block of its pointer, or has no block and is not near null;
-//! a used value is defined; a free gets the start of a live block of its own family.
+//! a used value is defined; a free gets null, or the start of a live block of its own family.
 //! The rule's condition is simplified under those facts. What is left is a [`Guard`], which is true
 //! wherever the rule holds of an ordinary event. For the default rules nothing is left.
 
@@ -81,6 +81,7 @@ pub(crate) enum Situation {
     OutsideHeap,
     DefinedUse,
     ProperFree,
+    NullFree,
     Any,
 }
 
@@ -101,6 +102,7 @@ impl Situation {
             Situation::InsideBlock => [&access[..], &block, &[linear(0, -1, -1, 0, 1)]].concat(),
             Situation::OutsideHeap => access.into(),
             Situation::ProperFree => [block, [linear(0, -1, 0, 1, 0), linear(0, 0, 0, -1, 1)]].concat(),
+            Situation::NullFree => [linear(0, 1, 0, 0, 0), linear(0, -1, 0, 0, 0)].into(),
             Situation::DefinedUse | Situation::Any => Vec::new(),
         }
     }
@@ -148,6 +150,7 @@ pub(crate) fn guard(rule: &Rule, situation: Situation) -> Guard {
             _ if narrowed.is_some() => Known::Nothing,
             (_, 0) => address(),
             (Situation::ProperFree, _) => Known::Block,
+            (Situation::NullFree, _) => Known::Absent,
             _ => Known::Number(Number { sum: None, inline: Some((Operand::Written, u64::MAX.into())) }),
         };
         match argument {
@@ -277,7 +280,7 @@ impl Analysis {
         match (of, property) {
             (Known::Absent, _) => Known::Absent,
             (of, _) if of != address() && of != Known::Block => Known::Nothing,
-            _ if self.situation == Situation::OutsideHeap => Known::Absent,
+            _ if matches!(self.situation, Situation::OutsideHeap | Situation::NullFree) => Known::Absent,
             (_, Property::Block) => Known::Block,
             (_, Property::Begin) => symbol(linear(0, 0, 0, 1, 0), Operand::Begin),
             (_, Property::End) => symbol(linear(0, 0, 0, 0, 1), Operand::End),

@@ -130,7 +130,7 @@ impl<E: Element> Call<'_, E> {
             }
             Function::Strspn | Function::Strcspn | Function::Strpbrk => self.span(first, function),
             Function::Strstr => self.search(first),
-            Function::Memcmp => self.compare_up_to(first, 2, false, |element| element),
+            Function::Memcmp => self.compare_memory(first),
             Function::Strcmp => self.compare(first, UNLIMITED, true, |element| element),
             Function::Strncmp => self.compare_up_to(first, 2, true, |element| element),
             Function::Strcasecmp => self.compare(first, UNLIMITED, true, self.lower_case(None)),
@@ -141,7 +141,7 @@ impl<E: Element> Call<'_, E> {
     }
 
     /// An argument whose low `bytes` decide what the function does.
-    #[inline]
+    #[inline(always)]
     fn argument(&mut self, position: usize, bytes: u64) -> Word {
         let mut word = self.registers.argument(position);
         word.undefined &= u64::MAX >> (64 - 8 * bytes);
@@ -282,6 +282,22 @@ impl<E: Element> Call<'_, E> {
             Some(table) => peek::<i32>(table + 4 * byte as u64).into(),
             None => (byte as u8).to_ascii_lowercase().into(),
         }
+    }
+
+    /// Short blocks that are sound throughout, the usual case, compare a word at a time.
+    fn compare_memory(&mut self, left: Word) -> Word {
+        const SHORT: u64 = 256;
+        let (right, count) = (self.argument(1, 8), self.count(2));
+        let is_sound = |side| self.engine.is_harmless_read(side, count);
+        if E::SIZE != 1 || count > SHORT || !is_sound(left) || !is_sound(right) {
+            return self.compare(left, count, false, |element| element);
+        }
+        let mut index = 0;
+        while index + 8 <= count && peek::<u64>(left.value + index) == peek(right.value + index) {
+            index += 8;
+        }
+        let differences = (index..count).map(|index| i32::from(at::<u8>(left, index)) - i32::from(at::<u8>(right, index)));
+        Word::plain(u64::from(differences.into_iter().find(|difference| *difference != 0).unwrap_or(0) as u32))
     }
 
     fn compare_up_to(

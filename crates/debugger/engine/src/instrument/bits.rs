@@ -106,14 +106,15 @@ impl Instrumenter<'_> {
             }
             Iop_And1 | Iop_Or1 => {
                 // An operand matters unless the other is defined and settles the result.
-                let open = |value: Atom, bits| {
-                    let value = if op == Iop_Or1 { out.unary(Iop_Not1, value) } else { value };
-                    out.is_nonzero(out.or(out.widen(value), bits))
+                let unless_settled = |bits, other: Atom, other_bits| {
+                    let if_both = out.choose(out.is_nonzero(other_bits), bits, u64_of(0));
+                    if op == Iop_And1 {
+                        out.choose(other, bits, if_both)
+                    } else {
+                        out.choose(other, if_both, bits)
+                    }
                 };
-                out.or(
-                    out.choose(open(b, right), left, u64_of(0)),
-                    out.choose(open(a, left), right, u64_of(0)),
-                )
+                out.or(unless_settled(left, b, right), unless_settled(right, a, left))
             }
             Iop_Shl8..=Iop_Sar64 => {
                 out.or(if left.is_zero() { left } else { out.binary(op, left, b) }, out.smear(right, ty))

@@ -167,7 +167,10 @@ impl Instrumenter<'_> {
         let flags = flag(Spot::WRITES, written.is_some())
             | flag(Spot::ON_STACK, self.stack.holds(address.base))
             | flag(Spot::SCANS, written.is_none() && width >= 16 && self.scans)
-            | flag(Spot::IN_LIBRARY, written.is_none() && width >= 16 && self.role == ModuleRole::CLibrary)
+            | flag(
+                Spot::IN_LIBRARY,
+                written.is_none() && width >= 16 && (self.role == ModuleRole::CLibrary || self.is_generated),
+            )
             | flag(Spot::INDEXED, matches!(source, Source::Indexed(..)));
         let (spot, at) = (u64_of(Spot::new(self.instruction, width, flags).0), self.value_of(address));
         match source {
@@ -276,7 +279,7 @@ impl Instrumenter<'_> {
     }
 
     /// The comparison behind a condition, through VEX's conversions between truth values and integers.
-    fn comparison(&self, condition: Expr) -> Expr {
+    pub(super) fn comparison(&self, condition: Expr) -> Expr {
         match self.definition(condition) {
             ExprView::Unary(Iop_Not1 | Iop_1Uto8 | Iop_1Uto32 | Iop_1Uto64, inner) => self.comparison(inner),
             ExprView::Unary(Iop_64to1 | Iop_32to1 | Iop_64to32 | Iop_32Uto64, inner) => {
@@ -332,6 +335,11 @@ impl Instrumenter<'_> {
             out.call(&slow::BRANCH_ON_EQUALITY, [spot(0, 0), label, bits, out.xor(a, b)], suspect(bits));
         } else {
             out.call(&slow::BRANCH, [spot(0, 0), label, shade.bits, u64_of(0)], suspect(shade.bits));
+            if order.is_some() {
+                // Every bit of both operands has now been tested, which spares the rest of the block.
+                self.take_bits(a);
+                self.take_bits(b);
+            }
         }
     }
 

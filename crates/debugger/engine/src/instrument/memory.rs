@@ -108,8 +108,10 @@ impl Instrumenter<'_> {
 
     fn load_at(&mut self, ty: Type, address: Address) -> Shade {
         let (out, size) = (self.out, ir::size_of(ty));
-        // The loader has string functions of its own, which cannot be found to be replaced.
-        let tracked = self.engine.plan.definedness && !(self.role == ModuleRole::Loader && size > 8);
+        // The loader and compilers of regular expressions have searches of their own, which cannot be found
+        // to be replaced. They look past the end of the text, and throw away what they find there.
+        let is_search = self.role == ModuleRole::Loader || (self.is_generated && self.scans);
+        let tracked = self.engine.plan.definedness && !(is_search && size > 8);
         let ty = bits_type(ty);
         let bits = if tracked { out.load(ty, self.in_plane(BITS_PLANE, address)) } else { out.zero(ty) };
         if size < 8 {

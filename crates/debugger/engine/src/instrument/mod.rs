@@ -65,6 +65,10 @@ struct Instrumenter<'a> {
     scale: Atom,
     /// The block compares vectors of characters, as a search for a terminator does.
     scans: bool,
+    /// The code was made at run time, and lies in no file.
+    is_generated: bool,
+    /// The operands of `&&` and `||`.
+    joined: Vec<Expr>,
     /// The latest instruction with a load that was not deleted.
     loaded_at: u64,
     groups: Vec<Group>,
@@ -78,7 +82,7 @@ struct Instrumenter<'a> {
 }
 
 /// VEX deletes a load whose result is unused, but the read is still the program's to answer for.
-/// So each load is followed by a write of its address to a register that does not exist.
+/// So each load into a register is followed by a write of its address to a register that does not exist.
 pub fn note_loads(block: Block) -> Block {
     fn find_load(expression: Expr) -> Option<(Type, Expr)> {
         match expression.view() {
@@ -92,7 +96,7 @@ pub fn note_loads(block: Block) -> Block {
         out.push(statement);
         match statement.view() {
             StmtView::Instruction(address) => instruction = address as usize,
-            StmtView::Assign(_, value) | StmtView::Put(_, value) => {
+            StmtView::Put(_, value) => {
                 if let Some((ty, address)) =
                     find_load(value).filter(|(_, address)| address.temporary().is_some())
                 {
@@ -119,6 +123,8 @@ pub extern "C" fn instrument(_: u64, block: Block, _: u64, _: u64, _: u64, _: u3
         shades: vec![None; block.temporaries()],
         scale: out.get(SCALE_OFFSET, Ity_I64),
         scans: false,
+        is_generated: false,
+        joined: Vec::new(),
         loaded_at: 0,
         groups: Vec::new(),
         stack: StackState::default(),
@@ -148,7 +154,11 @@ impl Instrumenter<'_> {
                 StmtView::Instruction(address) => (instruction, instructions) = (address, instructions + 1),
                 StmtView::Assign(temporary, value) => {
                     self.definitions[temporary as usize] = Some((value, instruction));
-                    self.scans |= matches!(value.view(), ExprView::Unary(Iop_GetMSBs8x16, _));
+                    match value.view() {
+                        ExprView::Unary(Iop_GetMSBs8x16, _) => self.scans = true,
+                        ExprView::Binary(Iop_And1 | Iop_Or1, a, b) => self.joined.extend([a, b]),
+                        _ => {}
+                    }
                 }
                 _ => {}
             }
@@ -202,6 +212,7 @@ impl Instrumenter<'_> {
                 out.0.push(statement);
                 self.role = self.engine.modules.role(address);
                 if core::mem::replace(&mut self.instruction, address) == 0 {
+                    self.is_generated = !self.engine.modules.knows(address);
                     self.enter();
                 }
             }
@@ -262,6 +273,11 @@ impl Instrumenter<'_> {
             ExprView::Get(offset, ty) => self.get(offset, ty, result),
             ExprView::GetIndexed(place) => self.get_indexed(place, result.ty),
             ExprView::Load(ty, address) => self.load(ty, address),
+            ExprView::Unary(Iop_64to1 | Iop_32to1, _)
+                if !out.atom(self.comparison(result.expr)).is(result) =>
+            {
+                self.shade(self.comparison(result.expr))
+            }
             ExprView::Unary(op, a) => {
                 Shade { bits: self.unary_bits(op, out.atom(a), result.ty), past: self.unary_past(op, a) }
             }
@@ -279,6 +295,9 @@ impl Instrumenter<'_> {
             ExprView::Choice(condition, then, otherwise) => {
                 let [then, otherwise] = [then, otherwise].map(|side| self.shade_with_origin(out.atom(side)));
                 let chosen = self.select(out.atom(condition), then, otherwise, result.ty);
+                if self.is_joined(condition) {
+                    return chosen;
+                }
                 let doubt = self.shade(condition);
                 let unsure = Shade { bits: out.smear(doubt.bits, chosen.bits.ty), past: doubt.past };
                 let past =
@@ -287,6 +306,12 @@ impl Instrumenter<'_> {
             }
             ExprView::Other => self.clean(result.ty),
         }
+    }
+
+    /// Whether VEX has made this condition one side of an `&&`. The branch on the whole then checks it.
+    fn is_joined(&self, condition: Expr) -> bool {
+        let root = |side| self.comparison(side).temporary();
+        self.joined.iter().any(|side| root(*side) == root(condition))
     }
 
     /// Of a result that is wholly undefined if any bit of an operand is.

@@ -175,6 +175,15 @@ impl Instrumenter<'_> {
                 ExprView::Binary(Iop_Shl64, whole, by) if by.constant() == Some(amount) => self.past(whole),
                 _ => self.mix(left, right),
             },
+            // The upper half of a word that holds two narrow values has a label of its own.
+            (Iop_Shr64 | Iop_Sar64, Some((Past::Word(word), 32..))) if b.constant().is_some() => {
+                self.mix(left, Past::Label(self.out.unary(Iop_64HIto32, word)))
+            }
+            (Iop_Shl64, Some((past @ (Past::Word(_) | Past::Label(_)), 32..))) if b.constant().is_some() => {
+                let (out, label) = (self.out, self.label(past));
+                let upper = out.shift(Iop_Shl64, out.widen(out.and(label, u32_of(POINTER))), 32);
+                Past::Word(out.or(upper, self.word(Past::Label(label))))
+            }
             (Iop_32HLto64, _) => match (self.definition(a.expr), self.definition(b.expr)) {
                 (ExprView::Unary(Iop_64HIto32, high), ExprView::Unary(Iop_64to32, low))
                     if high.temporary() == low.temporary() =>

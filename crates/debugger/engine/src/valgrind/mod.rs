@@ -52,7 +52,7 @@ impl Registers {
         (0..GUEST_SIZE).step_by(8).filter(|offset| Self::holds_data(*offset))
     }
 
-    #[inline]
+    #[inline(always)]
     fn read(self, plane: usize, offset: usize) -> u64 {
         match self {
             Registers::At(state) => peek(state + (plane * GUEST_SIZE + offset) as u64),
@@ -84,7 +84,7 @@ impl Registers {
         self.write(0, offset, value);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn word(self, offset: usize) -> Word {
         Word {
             value: self.read(0, offset),
@@ -100,7 +100,7 @@ impl Registers {
     }
 
     /// An integer argument, on entry to a function.
-    #[inline]
+    #[inline(always)]
     pub fn argument(self, position: usize) -> Word {
         match [RDI, RSI, RDX, RCX, R8, R9].get(position) {
             Some(register) => self.word(*register),
@@ -141,6 +141,17 @@ pub fn unwind(frames: &mut [u64]) -> &[u64] {
     let count =
         unsafe { ffi::vgPlain_get_StackTrace(thread, frames.as_mut_ptr(), most, null_mut(), null_mut(), 0) };
     &frames[..count as usize]
+}
+
+/// As [`unwind`], with each frame's stack pointer and frame pointer. Returns the depth.
+pub fn unwind_with_pointers<const N: usize>(
+    frames: &mut [u64],
+    [stacks, links]: &mut [[u64; N]; 2],
+) -> usize {
+    let (thread, most) = (running_thread(), frames.len().min(N) as u32);
+    let (frames, stacks, links) = (frames.as_mut_ptr(), stacks.as_mut_ptr(), links.as_mut_ptr());
+    // SAFETY: writes at most `most` words to each.
+    unsafe { ffi::vgPlain_get_StackTrace(thread, frames, most, stacks, links, 0) as usize }
 }
 
 pub struct Segment {

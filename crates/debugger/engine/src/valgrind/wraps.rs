@@ -19,6 +19,8 @@ unsafe extern "C" {
     /// The result comes back through `result`, as any large struct does.
     fn __real_LibVEX_Translate(result: u64, arguments: u64) -> u64;
     safe fn __real_do_minimal_initial_iropt_BB(block: Block) -> Block;
+    safe fn __real_do_deadcode_BB(block: Block);
+    fn __real_sanityCheckIRSB(block: Block, caller: *const c_char, flat: bool, word: u32);
     fn __real_getRegUsage_AMD64Instr(usage: u64, instruction: u64, is_64_bit: bool);
     fn __real_vgModuleLocal_img_from_local_file(path: *const c_char) -> *const u8;
     fn __real_vgPlain_am_get_advisory(request: &MapRequest, for_program: bool, granted: &mut bool) -> u64;
@@ -71,6 +73,32 @@ extern "C" fn __wrap_LibVEX_Translate(result: u64, arguments: u64) -> u64 {
 #[unsafe(no_mangle)]
 extern "C" fn __wrap_do_minimal_initial_iropt_BB(block: Block) -> Block {
     __real_do_minimal_initial_iropt_BB(instrument::note_loads(block))
+}
+
+static ALREADY_CLEAN: Locked<Cell<bool>> = Locked(Cell::new(false));
+
+/// After instrumenting, VEX deletes dead code, propagates constants, and deletes dead code again.
+/// The instrumenter folds its own constants, so the last two passes would cost time for nothing.
+#[unsafe(no_mangle)]
+extern "C" fn __wrap_cprop_BB(block: Block) -> Block {
+    ALREADY_CLEAN.0.set(true);
+    block
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn __wrap_do_deadcode_BB(block: Block) {
+    if !ALREADY_CLEAN.0.take() {
+        __real_do_deadcode_BB(block);
+    }
+}
+
+/// Type-checking the code takes a fifth of translation time, so only the plain evaluator's runs do it.
+#[unsafe(no_mangle)]
+extern "C" fn __wrap_sanityCheckIRSB(block: Block, caller: *const c_char, flat: bool, word: u32) {
+    if engine().plain {
+        // SAFETY: the core's own arguments.
+        unsafe { __real_sanityCheckIRSB(block, caller, flat, word) }
+    }
 }
 
 /// A call to one of the [`slow`] stubs preserves every register, and the allocator should know it:

@@ -6,5 +6,5 @@ int main(void) {
     put(NULL); // CHAIN
     saved = slot; // CHAIN
     put(saved);
-    return *slot; // BUG null-dereference
+    *(volatile int *)slot = 1; // BUG null-dereference
 }

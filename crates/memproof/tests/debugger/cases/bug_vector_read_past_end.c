@@ -3,6 +3,5 @@
 #include <emmintrin.h>
 int main(void) {
     __m128i *numbers = HIDE((__m128i *)calloc(6, sizeof(int)));
-    __m128i last = *(volatile __m128i *)&numbers[1]; // BUG heap-buffer-overflow
-    return _mm_cvtsi128_si32(last);
+    return _mm_cvtsi128_si32(*(volatile __m128i *)&numbers[1]); // BUG heap-buffer-overflow
 }

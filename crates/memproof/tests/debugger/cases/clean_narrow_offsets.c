@@ -7,7 +7,12 @@ int main(void) {
     volatile long words = (long *)b - (long *)a, halves = ((uintptr_t)b >> 1) - ((uintptr_t)a >> 1);
     volatile double real = b - a;
     volatile struct { int padding, offset; } pair = {0, b - a};
-    a[offset]++, a[small]++, a[2 * halves]++, a[(long)real]++, a[pair.offset]++, ((long *)a)[words]++;
+    a[offset]++;
+    a[small]++;
+    a[2 * halves]++;
+    a[(long)real]++;
+    a[pair.offset]++;
+    ((long *)a)[words]++;
     volatile uintptr_t mask = -1, low = (uint32_t)(uintptr_t)b;
     ++*(char *)(((uintptr_t)b & mask) | ((uintptr_t)a & ~mask));
     ++*(char *)(((uintptr_t)a & ~0xfffffffful) | low);

@@ -2,7 +2,10 @@
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
-#define HIDE(value) ({ __typeof__((value) + 0) hidden = (value); __asm__ volatile("" : "+r"(hidden) : : "memory"); hidden; })
+#ifdef __cplusplus
+#define __auto_type auto
+#endif
+#define HIDE(value) ({ __auto_type hidden = (value); __asm__ volatile("" : "+r"(hidden) : : "memory"); hidden; })
 #define NOINLINE __attribute__((noinline))
 #define CHECK(condition) do { if (!(condition)) abort(); } while (0)
 

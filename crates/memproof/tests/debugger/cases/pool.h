@@ -7,5 +7,5 @@ NOINLINE void *pool_get(struct pool *pool, size_t size) {
     return HIDE(size) <= 32 ? cell : NULL;
 }
 NOINLINE void pool_put(struct pool *pool, void *cell) { *(void **)cell = pool->free; pool->free = cell; }
-NOINLINE void pool_clear(struct pool *pool) { pool->next = pool->area; pool->free = NULL; }
+NOINLINE void pool_clear(struct pool *pool) { HIDE(pool)->next = pool->area; pool->free = NULL; }
 static inline struct pool pool_new(void) { char *area = malloc(4096); return (struct pool){area, area}; }
