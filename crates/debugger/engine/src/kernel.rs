@@ -195,9 +195,8 @@ extern "C" fn slice_ends(_: ThreadId, _: u64) {
 /// glibc keeps a dead thread's stack mapped, and what is left in it must not hide leaks.
 extern "C" fn thread_ends(thread: ThreadId) {
     engine().calls.forget(thread);
-    let (stack, pointer) = (valgrind::stack_of(thread), Registers::of(thread).get(RSP));
-    if thread != 1 && stack.contains(&pointer) && !HEAP.contains(&pointer) {
-        PageMap::open().touched(stack.start..pointer, |page| shadow::undefine(page, 0));
+    if let Some(unused) = valgrind::unused_stack(thread).filter(|_| thread != 1) {
+        PageMap::open().touched(unused, |page| shadow::undefine(page, 0));
     }
 }
 

@@ -35,12 +35,10 @@ impl Engine {
             let leaving = self.exiting && thread == valgrind::running_thread();
             let live = |offset: &usize| !leaving || matches!(*offset, RBX | RBP | R12..=R15);
             (RAX..=R15).step_by(8).filter(live).for_each(|offset| search.follow(registers.word(offset)));
-            let (stack, pointer) = (valgrind::stack_of(thread), registers.get(RSP));
-            if stack.contains(&pointer) {
-                dead_stacks.push(stack.start..pointer - if leaving { 0 } else { STACK_RED_ZONE });
-            } else {
-                search.follow(Word::plain(pointer));
-            }
+            let in_use = if leaving { 0 } else { STACK_RED_ZONE };
+            dead_stacks
+                .extend(valgrind::unused_stack(thread).map(|unused| unused.start..unused.end - in_use));
+            search.follow(Word::plain(registers.get(RSP)));
         }
         let pages = PageMap::open();
         for segment in valgrind::segments().into_iter().filter(|segment| segment.readable) {

@@ -165,7 +165,7 @@ impl Instrumenter<'_> {
         let exact_lanes = matches!(left, Past::Lanes(_)) || matches!(right, Past::Lanes(_));
         match (op, constant) {
             (Iop_Add64, _) => self.sum(left, right),
-            (Iop_Sub64, _) => self.difference(left, right),
+            (Iop_Sub64, _) => self.difference(left, right, Some(result)),
             (Iop_And64, Some((past, mask))) if mask & HIGH_ADDRESS_BITS == HIGH_ADDRESS_BITS => past,
             (Iop_And8..=Iop_And64, Some((past, mask))) if mask <= ALIGNMENT_MASK => self.only_undefined(past),
             (Iop_And64, None) => self.masked_by_variable(left, right, result),
@@ -199,7 +199,7 @@ impl Instrumenter<'_> {
                 self.gather([right.lane(0), right.lane(1), left.lane(0), left.lane(1)])
             }
             (Iop_Add64x2 | Iop_Add64x4, _) => each_lane(&|a, b| self.sum(a, b)),
-            (Iop_Sub64x2 | Iop_Sub64x4, _) => each_lane(&|a, b| self.difference(a, b)),
+            (Iop_Sub64x2 | Iop_Sub64x4, _) => each_lane(&|a, b| self.difference(a, b, None)),
             (Iop_AndV128 | Iop_AndV256, Some((past @ Past::Lanes(_), bytes))) => {
                 Past::lanes((0..count).map(|lane| match (bytes >> (8 * lane)) as u8 {
                     0 => u64_of(0),
@@ -244,16 +244,22 @@ impl Instrumenter<'_> {
         }
     }
 
-    fn difference(&self, a: Past, b: Past) -> Past {
+    fn difference(&self, a: Past, b: Past, result: Option<Atom>) -> Past {
         let out = self.out;
         let (Past::Word(y), Past::Word(_) | Past::None | Past::Label(_)) = (b, a) else {
             return self.sum(a, b);
         };
         let tag_of = |word| out.shift(Iop_Shr64, word, 32);
         let x = self.word(a);
-        let tag = out.shift(Iop_Shl64, out.binary(Iop_Sub64, tag_of(x), tag_of(y)), 32);
+        let tag = out.binary(Iop_Sub64, tag_of(x), tag_of(y));
         // A label's own SCRAMBLED flag must not meet the other side's POINTER, so the larger is taken whole.
-        let label = out.widen(out.binary(Iop_Max32U, self.label(Past::Word(x)), self.label(b)));
+        let mut label = out.widen(out.binary(Iop_Max32U, self.label(Past::Word(x)), self.label(b)));
+        if let Some(result) = result {
+            // If the other pointer has lost its tag, a mere length comes out with the odd tag of a block.
+            let if_odd = out.shift(Iop_Shl64, out.and(tag, u64_of(1)), SCRAMBLED.ilog2() as u8);
+            label = out.or(label, out.choose(out.is_nonzero(tag_of(result)), u64_of(0), if_odd));
+        }
+        let tag = out.shift(Iop_Shl64, tag, 32);
         // Two pointers into one block differ by a plain integer.
         let whole = out.or(tag, label);
         let is_plain = out.binary(Iop_CmpLT64U, whole, u64_of((POINTER | SCRAMBLED).into()));

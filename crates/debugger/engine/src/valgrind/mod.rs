@@ -129,9 +129,15 @@ pub fn threads() -> Vec<ThreadId> {
     threads
 }
 
-pub fn stack_of(thread: ThreadId) -> Range<u64> {
+/// The part of a thread's stack below its stack pointer. Valgrind takes a whole mapping for a stack, so
+/// this is `None` unless a guard page shows that nothing else shares it.
+pub fn unused_stack(thread: ThreadId) -> Option<Range<u64>> {
     let end = ffi::vgPlain_thread_get_stack_max(thread).saturating_add(1);
-    end.saturating_sub(ffi::vgPlain_thread_get_stack_size(thread))..end
+    let start = end.saturating_sub(ffi::vgPlain_thread_get_stack_size(thread));
+    let is_guarded = thread == 1 || segment_at(start.wrapping_sub(1)).is_some_and(|below| !below.readable);
+    let pointer = Registers::of(thread).get(RSP);
+    (is_guarded && (start..end).contains(&pointer) && !shadow::HEAP.contains(&pointer))
+        .then_some(start..pointer)
 }
 
 /// The running thread's instruction, then the last byte of each call that led to it.

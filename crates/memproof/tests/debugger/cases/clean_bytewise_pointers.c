@@ -9,6 +9,9 @@ int main(void) {
     for (int i = 0; i < 6; i++) blocks[i] = calloc(8, 1);
     swap((char *)&blocks[0], (char *)&blocks[1], sizeof *blocks);
     ++*HIDE(blocks)[0];
+    char *volatile start = blocks[0], *volatile end = blocks[0] + 5, *untagged = start;
+    swap((char *)&start, (char *)&untagged, sizeof start);
+    HIDE(buffer)[end - start] = 0;
     for (int shift = 0; shift < 16; shift++) {
         for (int at = 0; at < 48; at += 16)
             _mm_storeu_si128((void *)(buffer + shift + at), _mm_loadu_si128((void *)((char *)HIDE(blocks) + at)));
