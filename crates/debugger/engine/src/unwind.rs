@@ -17,7 +17,10 @@ enum Shape {
     Outermost,
     /// The caller's stack pointer is `size` above this one, and its frame pointer is `saved` below that,
     /// or still in its register.
-    Fixed { size: u32, saved: Option<u8> },
+    Fixed {
+        size: u32,
+        saved: Option<u8>,
+    },
     /// The frame pointer leads to the caller. The frame had this size once, but it may vary.
     Linked(u32),
 }
@@ -84,10 +87,11 @@ impl Unwinder {
                 _ if at + 1 == depth => Shape::Outermost,
                 Ok(size @ 8..) if is_call() && above == links[at].wrapping_add(16) => Shape::Linked(size),
                 Ok(size @ 8..) if is_call() && !is_realigned(stacks[at]..above, links[at]) => {
-                    {
                     let mut pushes = (16..=56).step_by(8).filter(|below| u32::from(*below) <= size);
-                    Shape::Fixed { size, saved: pushes.find(|below| peek::<u64>(above - u64::from(*below)) == links[at + 1]) }
-                }
+                    Shape::Fixed {
+                        size,
+                        saved: pushes.find(|below| peek::<u64>(above - u64::from(*below)) == links[at + 1]),
+                    }
                 }
                 _ => Shape::Unknown,
             };

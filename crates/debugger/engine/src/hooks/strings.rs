@@ -296,8 +296,11 @@ impl<E: Element> Call<'_, E> {
         while index + 8 <= count && peek::<u64>(left.value + index) == peek(right.value + index) {
             index += 8;
         }
-        let differences = (index..count).map(|index| i32::from(at::<u8>(left, index)) - i32::from(at::<u8>(right, index)));
-        Word::plain(u64::from(differences.into_iter().find(|difference| *difference != 0).unwrap_or(0) as u32))
+        let differences =
+            (index..count).map(|index| i32::from(at::<u8>(left, index)) - i32::from(at::<u8>(right, index)));
+        Word::plain(
+            u64::from(differences.into_iter().find(|difference| *difference != 0).unwrap_or(0) as u32),
+        )
     }
 
     fn compare_up_to(

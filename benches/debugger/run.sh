@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Measures memproof against Valgrind's Memcheck, in one run, and prints Markdown tables.
 #
-#   benches/debugger/run [speed|startup|copy|steady]...     (default: all four)
+#   benches/debugger/run.sh [speed|startup|copy|steady]...     (default: all four)
 #
 # MEMPROOF names the binary, SCALE multiplies the work (default 4), and ONLY picks programs by name.
 # Needs: bc g++ gzip python3 sqlite3 tidy time valgrind.
@@ -109,7 +109,7 @@ for part in "$@"; do
     startup) startup ;;
     copy) copy ;;
     steady) steady ;;
-    *) echo "run: no part is called $part" >&2 && exit 2 ;;
+    *) echo "run.sh: no part is called $part" >&2 && exit 2 ;;
   esac
   echo
 done
