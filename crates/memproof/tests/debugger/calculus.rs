@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use memproof_report::{Ending, EventKind, Leak, StepKind};
+use memproof_report::{Ending, EventKind, StepKind};
 
 use crate::support::{Scratch, example, lines_in, memproof, text};
 
@@ -55,7 +55,7 @@ fn the_flags_and_statuses_are_those_of_a_native_run() {
     let run =
         scratch.debug(&["--keep-going", "--disable", "heap-buffer-overflow", "--num-callers", "2"], &bugs);
     assert_eq!(run.rules(), ["double-free", "definite-leak", "definite-leak"]);
-    assert_eq!(run.report().findings[2].leak, Some(Leak { blocks: 8, bytes: 8 }));
+    assert_eq!(run.report().findings[2].leak.map(|leak| (leak.blocks, leak.bytes)), Some((8, 8)));
 
     let junk = scratch.write("junk.calc", "let s = salloc 1 in\n*s; 0");
     let run = scratch.debug(&[], &junk);
