@@ -30,7 +30,7 @@ for source in "$@"; do
   warm=$(seconds "$memproof" prove --fresh "$source" -o "$work/proof.pcc")
   check=$(seconds "$memproof" check "$work/proof.pcc")
   "$memproof" export "$work/proof.pcc" -o "$work/proof.v"
-  coq=$(seconds coqc -noglob "$work/proof.v")
+  coq=$(cd "$work" && seconds coqc -noglob proof.v)
   awk -v name="$(basename "$source")" -v bytes="$(wc -c <"$work/proof.pcc")" \
     -v coq="$coq" -v check="$check" -v cold="$cold" -v warm="$warm" 'BEGIN {
       printf "| %s | %d kB | %.1f s | %d ms | %d | %.2f s | %.2f s |\n",

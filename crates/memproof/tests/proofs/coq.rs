@@ -15,7 +15,12 @@ const CLASSICAL: [&str; 4] = [
 
 /// Has `coqc` check an export.
 pub fn confirm(file: &Path) {
-    let output = Command::new("timeout").args(["600", "coqc", "-noglob"]).arg(file).output().unwrap();
+    let output = Command::new("timeout")
+        .args(["600", "coqc", "-noglob"])
+        .arg(file)
+        .current_dir(file.parent().unwrap())
+        .output()
+        .unwrap();
     assert!(output.status.success(), "{}: {}", output.status, String::from_utf8_lossy(&output.stderr));
     let printed = String::from_utf8(output.stdout).unwrap();
     let Some(axioms) = printed.strip_prefix("Axioms:\n") else {
