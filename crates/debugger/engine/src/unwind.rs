@@ -77,7 +77,9 @@ impl Unwinder {
     #[inline(never)]
     fn learn(&mut self, frames: &mut [u64]) -> usize {
         let mut pointers = [[0; DEEPEST]; 2];
-        let depth = valgrind::unwind_with_pointers(frames, &mut pointers);
+        let found = valgrind::unwind_with_pointers(frames, &mut pointers);
+        // Below a thread's first frame, Valgrind guesses.
+        let depth = (1..found).find(|at| !valgrind::is_code(frames[*at])).unwrap_or(found);
         let [stacks, links] = &pointers;
         for at in 0..depth.min(frames.len() - 1) {
             let above = stacks[at + 1];

@@ -23,6 +23,7 @@ use crate::sys::File;
 
 const READ: u32 = 1;
 const WRITE: u32 = 2;
+const EXECUTE: u32 = 4;
 
 /// A thread's registers. Their undefined bits and their metas follow them, in two more planes.
 #[derive(Clone, Copy)]
@@ -202,6 +203,10 @@ pub fn file_at(address: u64) -> Option<(Vec<u8>, u64)> {
 pub fn is_readable(range: Range<u64>) -> bool {
     range.start <= range.end
         && ffi::vgPlain_am_is_valid_for_client(range.start, range.end - range.start, READ)
+}
+
+pub fn is_code(address: u64) -> bool {
+    ffi::vgPlain_am_is_valid_for_client(address, 1, EXECUTE)
 }
 
 /// Tells Valgrind that memory which the engine has mapped is the program's.
