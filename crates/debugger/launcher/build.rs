@@ -38,13 +38,20 @@ fn main() {
 
 fn build_engine(out: &Path) -> Vec<u8> {
     // Beside the profiles' folders, so that debug, release and clippy builds share one engine.
-    let target =
-        out.ancestors().find(|folder| folder.join("CACHEDIR.TAG").exists()).unwrap_or(out).join("engine");
+    // `cargo install` marks no such folder.
+    let shared = out.ancestors().find(|folder| folder.join("CACHEDIR.TAG").exists());
+    let target = shared.map_or_else(|| out.join("target"), |folder| folder.join("engine"));
     let mut cargo = Command::new(env::var_os("CARGO").expect("cargo sets CARGO"));
     cargo.args(["build", "--release", "--locked", "--target-dir"]).arg(&target).current_dir("../engine");
     // Flags and wrappers meant for an ordinary program would break a Valgrind tool.
     for (name, _) in env::vars_os() {
-        let prefixes = ["CARGO_PROFILE_", "CARGO_BUILD_TARGET", "RUSTC_WORKSPACE_WRAPPER", "CLIPPY_"];
+        let prefixes = [
+            "CARGO_PROFILE_",
+            "CARGO_BUILD_TARGET",
+            "CARGO_BUILD_BUILD_DIR",
+            "RUSTC_WORKSPACE_WRAPPER",
+            "CLIPPY_",
+        ];
         if prefixes.iter().any(|prefix| name.to_string_lossy().starts_with(prefix)) {
             cargo.env_remove(name);
         }
