@@ -35,7 +35,7 @@ pub struct Callable {
     pub whole_program: bool,
     /// The bytes of stack that it needs, unless the contract makes that depend on the state.
     pub stack: Option<u64>,
-    /// The registers that its contract names.
+    /// The registers that its contract names: all of them, if it passes them on as a whole.
     pub registers: BTreeSet<Reg>,
     /// The contract that was enforced: lines of printable ASCII.
     pub contract: String,

@@ -118,7 +118,7 @@ pub(crate) fn read_program(input: &mut Reader, word: WordSize) -> Result<Program
     let blocks = read_list(input, "blocks", MAX_INSTRUCTIONS, |input| {
         let (label, name) = (Label(input.number()?), input.text()?.to_owned());
         let body = read_list(input, "instructions", room, read_instruction)?;
-        require!(body.len() < room, Malformed, "it has more instructions than the limit allows");
+        require!(body.len() < room, OverLimit, "it has more instructions than the limit allows");
         room -= body.len() + 1;
         let end = match input.number::<u64>()? {
             0 => End::Jump(operand(input)?),

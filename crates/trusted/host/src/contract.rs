@@ -1,13 +1,15 @@
 //! The form that a contract must have: `fun triple => forall r givens…, triple r stack pre (fun r2 => post)`.
 //! Any other term of its type, such as `fun triple => true`, might promise nothing about the code.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use memproof_kernel::{Declaration, Env, Name, Node, Term};
 use memproof_machine::Reg;
 
 /// More would only serve to make a contract unreadable.
 const MAX_GIVENS: usize = 256;
+/// A contract with more subterms than this is taken to name every register.
+const MAX_VISITS: usize = 10_000;
 
 /// The parts of a contract. Their loose indices are for `triple`, `r` and the givens, and in `post` for `r2`.
 pub(crate) struct Parts {
@@ -38,9 +40,34 @@ impl Parts {
         in_form.then_some(Self { givens, stack, pre, post })
     }
 
-    /// The registers that the contract names, at entry or at return.
+    /// The registers that the contract names, at entry or at return; all of them, if it takes them as a whole.
     pub fn registers(&self, env: &Env) -> BTreeSet<Reg> {
-        let subterms = env.subterms(&[self.stack, self.pre, self.post]);
-        Reg::ALL.iter().copied().filter(|reg| subterms.contains(&env.constant(reg.constructor()))).collect()
+        self.named_registers(env).unwrap_or_else(|| Reg::ALL.iter().copied().collect())
+    }
+
+    fn named_registers(&self, env: &Env) -> Option<BTreeSet<Reg>> {
+        let constants: HashMap<_, _> =
+            Reg::ALL.iter().map(|&reg| (env.constant(reg.constructor()), reg)).collect();
+        let givens = u32::try_from(self.givens.len()).ok()?;
+        // Each term with the indices that `r` and `r2` have there.
+        let mut pending =
+            vec![(self.stack, [givens; 2]), (self.pre, [givens; 2]), (self.post, [givens + 1, 0])];
+        let (mut named, mut seen) = (BTreeSet::new(), HashSet::new());
+        while let Some((term, files)) = pending.pop() {
+            if !env.has_loose(term) || !seen.insert((term, files)) {
+                continue;
+            }
+            let is_file = |term| matches!(env.node(term), Node::Bound(index) if files.contains(&index));
+            match env.node(term) {
+                _ if is_file(term) || seen.len() > MAX_VISITS => return None,
+                Node::App(file, register) if is_file(file) => named.extend([*constants.get(&register)?]),
+                Node::App(a, b) => pending.extend([(a, files), (b, files)]),
+                Node::Lam(a, b) | Node::Pi(a, b) => {
+                    pending.extend([(a, files), (b, files.map(|index| index + 1))])
+                }
+                _ => {}
+            }
+        }
+        Some(named)
     }
 }

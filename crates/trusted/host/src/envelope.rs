@@ -36,7 +36,7 @@ impl Kind {
 
     /// The word size, and a reader of the body.
     pub fn open<'a>(&self, bytes: &'a [u8]) -> Result<(WordSize, Reader<'a>)> {
-        require!(bytes.len() <= MAX_FILE_BYTES, Malformed, "it is over the limit of {MAX_FILE_BYTES} bytes");
+        require!(bytes.len() <= MAX_FILE_BYTES, OverLimit, "it is over the limit of {MAX_FILE_BYTES} bytes");
         require!(
             bytes.starts_with(self.magic),
             Malformed,
@@ -70,7 +70,7 @@ pub(crate) fn read_list<'a, T>(
     mut item: impl FnMut(&mut Reader<'a>) -> Result<T>,
 ) -> Result<Vec<T>> {
     let count: usize = input.number()?;
-    require!(count <= limit, Malformed, "it has more {what} than the limit allows");
+    require!(count <= limit, OverLimit, "it has more {what} than the limit allows");
     (0..count).map(|_| item(input)).collect()
 }
 

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use memproof_kernel::{Error, Fault};
+
 pub type Result<T> = std::result::Result<T, Refusal>;
 
 /// Each variant holds the reason, in which any text from the package is escaped.
@@ -16,6 +18,8 @@ pub enum Refusal {
     AgainstPolicy(String),
     /// The proof is wrong, or is of something else.
     Unproved(String),
+    /// Checking it would pass a limit, or take more memory than there is. It may be right or wrong.
+    OverLimit(String),
 }
 
 impl fmt::Display for Refusal {
@@ -25,6 +29,7 @@ impl fmt::Display for Refusal {
             Self::BadPolicy(reason) => write!(f, "the policy is malformed: {reason}"),
             Self::AgainstPolicy(reason) => write!(f, "the package does not meet the policy: {reason}"),
             Self::Unproved(reason) => write!(f, "the proof is rejected: {reason}"),
+            Self::OverLimit(reason) => write!(f, "the package is too large to check: {reason}"),
         }
     }
 }
@@ -37,14 +42,24 @@ impl Refusal {
         let (Self::Malformed(reason)
         | Self::BadPolicy(reason)
         | Self::AgainstPolicy(reason)
-        | Self::Unproved(reason)) = self;
+        | Self::Unproved(reason)
+        | Self::OverLimit(reason)) = self;
         Self::BadPolicy(reason)
+    }
+
+    /// For an error of the kernel's that is `otherwise`, unless a limit caused it.
+    pub(crate) fn unless_limit(error: &Error, otherwise: fn(String) -> Self) -> Self {
+        if error.fault() == Fault::Limit {
+            Self::OverLimit(error.to_string())
+        } else {
+            otherwise(error.to_string())
+        }
     }
 }
 
-impl From<memproof_kernel::Error> for Refusal {
-    fn from(error: memproof_kernel::Error) -> Self {
-        Self::Malformed(error.to_string())
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Self {
+        Self::unless_limit(&error, Self::Malformed)
     }
 }
 

@@ -2,13 +2,14 @@
 
 use std::collections::{HashMap, HashSet};
 
+use memproof_kernel::limits::require_room;
 use memproof_kernel::{Declaration, Env, Fault, Name, Node};
 use memproof_machine::Program;
 
 use crate::contract::Parts;
 use crate::error::require;
 use crate::statement::{premises, statement};
-use crate::{Export, ExportKind, HostCall, Package, Policy, Refusal, Result, model};
+use crate::{Export, ExportKind, HostCall, MAX_INSTRUCTIONS, Package, Policy, Refusal, Result, model};
 
 /// The host's name for the theorem that it states.
 const THEOREM: &str = "host.theorem";
@@ -33,9 +34,12 @@ pub struct Proof {
 impl Proof {
     /// Like [`check`](crate::check), but on this thread: call it under [`memproof_kernel::with_big_stack`].
     pub fn check(package: &[u8], policy: Option<&[u8]>) -> Result<Self> {
-        let env = model::env(Package::word_size(package)?);
+        let (word, input_bytes) =
+            (Package::word_size(package)?, package.len() + policy.map_or(0, <[u8]>::len));
+        // For the code and the exports, which the kernel does not count.
+        require_room(input_bytes.min(8 * MAX_INSTRUCTIONS) + input_bytes / 16)?;
+        let env = model::env(word);
         let model_length = env.declarations().len();
-        let input_bytes = package.len() + policy.map_or(0, <[u8]>::len);
         env.limit_steps(step_budget(input_bytes));
         let policy = policy.map(|bytes| add_policy(&env, bytes, package)).transpose()?;
         let Package { program, mut exports, declarations, theorem } = Package::decode(&env, package)?;
@@ -81,7 +85,7 @@ impl Proof {
             }
             None => {}
         }
-        env.add(declaration).map_err(|error| Refusal::Unproved(error.to_string()))
+        env.add(declaration).map_err(|error| Refusal::unless_limit(&error, Refusal::Unproved))
     }
 
     fn conclude(&self, theorem: Name) -> Result<()> {
@@ -96,11 +100,13 @@ impl Proof {
                 );
             }
         }
+        let instructions: usize = self.program.blocks.iter().map(|block| block.body.len() + 1).sum();
+        require_room(env.count() as usize + 16 * (instructions + self.exports.len()))?;
         let (statement, proof) =
             (statement(env, &self.program, &self.exports), env.make(Node::Const(theorem)));
         env.add(Declaration::Theorem { name: self.theorem(), statement, proof }).map_err(|error| {
             let reason = if error.fault() == Fault::Type { self.what_differs(theorem) } else { None };
-            Refusal::Unproved(reason.unwrap_or_else(|| error.to_string()))
+            reason.map_or_else(|| Refusal::unless_limit(&error, Refusal::Unproved), Refusal::Unproved)
         })
     }
 

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 use num_bigint::BigInt;
 
 use crate::error::{reject, require};
-use crate::limits::{MAX_DEPTH, MAX_INTEGER_BITS, MAX_NAME_BYTES, MAX_TERMS};
+use crate::limits::{MAX_DEPTH, MAX_INTEGER_BITS, MAX_NAME_BYTES, MAX_TERMS, grow};
 use crate::{Declaration, Name, Node, Result, Sort, Term, Terms};
 
 const END: u64 = 0;
@@ -163,11 +163,14 @@ impl Encoder<'_> {
 
 pub fn decode(terms: &Terms, bytes: &[u8]) -> Result<Vec<Declaration>> {
     let (mut input, mut declarations) = (Reader(bytes), Vec::new());
+    let mut cells = 0;
     // Terms with their depths: all that were made, and those that wait to be used.
     let (mut made, mut stack) = (Vec::<(Term, u32)>::new(), Vec::<(Term, u32)>::new());
     loop {
         let size = made.len().max(stack.len()).max(16 * declarations.len());
         require!(size < MAX_TERMS, Limit, "there are too many terms or declarations");
+        let read = bytes.len() - input.0.len();
+        grow(std::mem::replace(&mut cells, size + read / 4), size + read / 4)?;
         let code = input.number()?;
         let mut depth = 0;
         let mut pop = || {

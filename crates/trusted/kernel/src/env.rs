@@ -124,7 +124,7 @@ impl Env {
     pub fn add(&self, declaration: Declaration) -> Result<()> {
         let name = declaration.name();
         let budget = self.steps_left.get().min(MAX_STEPS);
-        let mut checker = Checker::new(self, Meter::new(budget, self.cells_left.get()));
+        let mut checker = Checker::new(self, Meter::new(budget, self.cells_left.get(), self.count()));
         let made = self.check(&mut checker, &declaration);
         self.steps_left.set(self.steps_left.get() - (budget - checker.meter.steps.get()));
         let made = made.map_err(|error| error.within(&self.text(name)))?;
@@ -247,7 +247,7 @@ impl Env {
 
     /// For many queries on related terms. Free variables are allowed, and nothing is added.
     pub fn checker(&self) -> Checker<'_> {
-        Checker::new(self, Meter::new(MAX_STEPS, MAX_CELLS))
+        Checker::new(self, Meter::new(MAX_STEPS, MAX_CELLS, self.count()))
     }
 
     /// Checks a term that may have free variables, and gives its type.

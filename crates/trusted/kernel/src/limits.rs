@@ -24,6 +24,31 @@ pub const BIG_STACK_BYTES: usize = 1 << 29;
 /// The stack that the kernel uses on any other thread.
 pub const SMALL_STACK_BYTES: usize = 1 << 20;
 
+/// What the tables may ask for at once as they grow, for each cell that they hold.
+const GROWTH_BYTES: usize = 48;
+/// How many cells are made between two looks at the memory that is left.
+const STRIDE: usize = 1 << 15;
+
+fn has_room(bytes: usize) -> bool {
+    let mut probe = Vec::<u8>::new();
+    let granted = probe.try_reserve_exact(bytes).is_ok();
+    std::hint::black_box(probe);
+    granted
+}
+
+/// Refuses unless the system would let tables of this many cells grow. One that cannot would abort the process.
+pub fn require_room(cells: usize) -> Result<()> {
+    let room = has_room(cells.saturating_add(8 * STRIDE).saturating_mul(GROWTH_BYTES));
+    require!(room, Limit, "checking takes more memory than the system will give");
+    Ok(())
+}
+
+/// The same, now and then, for tables that go from one size to another.
+#[inline]
+pub(crate) fn grow(from: usize, to: usize) -> Result<()> {
+    if from / STRIDE < to / STRIDE { require_room(to) } else { Ok(()) }
+}
+
 thread_local! {
     /// Where this thread's big stack starts, and how much of it may be used.
     static BIG_STACK: Cell<Option<(usize, usize)>> = const { Cell::new(None) };
@@ -35,11 +60,14 @@ fn stack_position() -> usize {
     std::ptr::from_ref(&marker).addr()
 }
 
-/// Runs `work` on a thread whose stack suits deep proofs. Under a cap on address space it settles for less,
-/// and the kernel then refuses what would not fit.
+/// Runs `work` on a thread whose stack suits deep proofs. Under a cap on address space it takes a quarter of
+/// what is left, and the kernel then refuses what would not fit.
 pub fn with_big_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     let mut work = Some(work);
     let mut bytes = BIG_STACK_BYTES;
+    while bytes > 8 * SMALL_STACK_BYTES && !has_room(4 * bytes) {
+        bytes /= 2;
+    }
     while BIG_STACK.get().is_none() && bytes > 2 * SMALL_STACK_BYTES {
         let outcome = thread::scope(|scope| {
             let run = || {
@@ -61,19 +89,27 @@ pub fn with_big_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
 pub(crate) struct Meter {
     pub steps: Cell<u64>,
     pub cells: Cell<u64>,
+    /// The cells held so far, with the terms that were there before.
+    held: Cell<usize>,
     stack_start: usize,
     stack_bytes: usize,
 }
 
 impl Meter {
-    pub fn new(steps: u64, cells: u64) -> Self {
+    pub fn new(steps: u64, cells: u64, terms: u32) -> Self {
         let (stack_start, stack_bytes) = BIG_STACK.get().unwrap_or((stack_position(), SMALL_STACK_BYTES));
-        Self { steps: Cell::new(steps), cells: Cell::new(cells), stack_start, stack_bytes }
+        Self {
+            steps: steps.into(),
+            cells: cells.into(),
+            held: Cell::new(terms as usize),
+            stack_start,
+            stack_bytes,
+        }
     }
 
-    /// For building terms, which is the caller's own work.
+    /// For building terms, which is the caller's own work. Its counts are saturated, so it never refuses.
     pub fn unlimited() -> Self {
-        Self { stack_bytes: usize::MAX, ..Self::new(u64::MAX, u64::MAX) }
+        Self { stack_bytes: usize::MAX, held: Cell::new(usize::MAX), ..Self::new(u64::MAX, u64::MAX, 0) }
     }
 
     #[inline]
@@ -90,7 +126,20 @@ impl Meter {
     pub fn hold(&self, cells: usize) -> Result<()> {
         self.cells.set(self.cells.get().saturating_sub(cells as u64));
         require!(self.cells.get() > 0, Limit, "checking takes more memory than the limit allows");
+        let held = self.held.get().saturating_add(cells);
+        grow(self.held.replace(held), held)?;
         self.step(cells)
+    }
+
+    /// Accounts for one more entry in a table of `length`, which is dropped again soon.
+    pub fn borrow(&self, length: usize) -> Result<()> {
+        require!(
+            (length as u64) < self.cells.get(),
+            Limit,
+            "checking takes more memory than the limit allows"
+        );
+        let held = self.held.get().saturating_add(length);
+        grow(held, held.saturating_add(1))
     }
 
     /// Accounts for an integer, by the square of its length, as multiplication costs.

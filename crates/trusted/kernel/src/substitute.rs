@@ -2,7 +2,6 @@
 
 use foldhash::HashMap;
 
-use crate::error::require;
 use crate::limits::Meter;
 use crate::{Node, Result, Term, Terms};
 
@@ -73,12 +72,7 @@ impl<'a> Rewriter<'a> {
         }
         if large {
             let done = self.done.get_or_insert_default();
-            let room = self.meter.cells.get();
-            require!(
-                (done.len() as u64) < room,
-                Limit,
-                "a substitution takes more memory than the limit allows"
-            );
+            self.meter.borrow(done.len())?;
             done.insert((term, depth), result);
         }
         Ok(result)

@@ -75,3 +75,16 @@ fn a_package_cannot_complete_a_broken_policy() {
     refused("the policy is malformed: it does not define", check(&package, Some(&policy("", &["f"], EXIT))));
     refused("the policy is malformed", check(&package, Some(&package)));
 }
+
+#[test]
+fn a_contract_that_passes_the_registers_on_names_them_all() {
+    let named = |pre: &str, post: &str| {
+        let text = "def reads : REGS -> ASSERTION := fun (r : REGS) => $pure (Int.le (r $A2) 1)\n".to_owned();
+        check(&library(&(text + &contract("(n : Int)", pre, post))), None).unwrap().exports()[0]
+            .registers
+            .len()
+    };
+    assert_eq!(named("$pure (forall (k : Int), Int.le (r $A1) k)", "$pure (Int.le (r2 $V0) (r $A3))"), 3);
+    assert_eq!(named("reads r", "$emp"), Reg::ALL.len());
+    assert_eq!(named("$emp", "$pure (forall (it : $Reg), Int.le (r2 it) n)"), Reg::ALL.len());
+}
