@@ -1,6 +1,7 @@
 //! File handling that every memproof command shares.
 
 mod cache;
+mod signals;
 mod text;
 mod write;
 
@@ -8,8 +9,9 @@ use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
 pub use cache::cache_dir;
+pub use signals::{holding_signals, is_ignored, survive_size_limit};
 pub use text::{MAX_TEXT_BYTES, TextError, decode_text, read_bytes, read_text};
-pub use write::write_whole;
+pub use write::{write_together, write_whole};
 
 /// A file that could not be used. It displays as one sentence with the path and the cause.
 #[derive(Debug)]

@@ -1,16 +1,23 @@
 //! `memproof check`, and the checking that the commands which take a package start with.
 
-use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use memproof_host::{Checked, MAX_FILE_BYTES, Package, Proof, Refusal};
 use memproof_kernel::with_big_stack;
 
+use crate::output::{fail, print};
 use crate::policy;
 use crate::prove::delayed_spinner;
 
+const EXAMPLES: &str = "\
+Examples:
+  memproof check filter.pcc                       Print the contracts that are proved
+  memproof check filter.pcc --policy policy.cap   Hold the package to your own
+  memproof check filter.pcc --show                Also print the model and the theorem";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Arguments {
     #[command(flatten)]
     input: Input,
@@ -28,12 +35,6 @@ pub struct Input {
     /// The contracts and host calls to enforce: a source file, or what `memproof policy` made of one
     #[arg(long, value_name = "FILE.cap")]
     pub policy: Option<PathBuf>,
-}
-
-/// Says why a command stops, and gives its status. The status carries the result, so a closed stream is no failure.
-pub fn fail(status: u8, reason: impl std::fmt::Display) -> ExitCode {
-    writeln!(io::stderr(), "error: {reason}").ok();
-    ExitCode::from(status)
 }
 
 impl Input {
@@ -65,11 +66,5 @@ pub fn run(Arguments { input, show }: &Arguments) -> ExitCode {
         true => input.with_proof(|proof| format!("{}\n# In short\n\n{}", proof.show(), proof.checked())),
         false => input.check().map(|checked| checked.to_string()),
     };
-    match report.map(|text| io::stdout().write_all(text.as_bytes())) {
-        Ok(Err(error)) if error.kind() != io::ErrorKind::BrokenPipe => {
-            fail(2, format!("cannot write the report: {}", memproof_files::describe(&error)))
-        }
-        Ok(_) => ExitCode::SUCCESS,
-        Err(status) => status,
-    }
+    report.and_then(print).err().unwrap_or(ExitCode::SUCCESS)
 }

@@ -5,13 +5,19 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use memproof_files::write_whole;
+use memproof_files::write_together;
 use memproof_native::{DEFAULT_PREFIX, Target};
 
-use crate::check::{Input, fail};
-use crate::output::keep_apart;
+use crate::check::Input;
+use crate::output::{fail, keep_apart};
+
+const EXAMPLES: &str = "\
+Examples:
+  memproof emit filter.pcc --target x86-64 -o filter.o   Write filter.o and filter.h
+  memproof emit lines.pcc --target spim -o lines.s       Then: spim -file lines.s";
 
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Arguments {
     #[command(flatten)]
     input: Input,
@@ -50,9 +56,7 @@ fn emit(Arguments { input, target, output, header, prefix }: &Arguments) -> Resu
     header.iter().try_for_each(|header| keep_apart(header, inputs().chain([output])))?;
     let emitted = memproof_native::emit(&input.check()?, *target, prefix)
         .map_err(|error| fail(2, format!("{}: {error}", input.package.display())))?;
-    write_whole(output, emitted.code).map_err(|error| fail(2, error))?;
-    match header.zip(emitted.header) {
-        Some((path, text)) => write_whole(path, text).map_err(|error| fail(2, error)),
-        None => Ok(()),
-    }
+    let mut files = vec![(output.clone(), emitted.code)];
+    files.extend(header.zip(emitted.header.map(String::into_bytes)));
+    write_together(&files).map_err(|error| fail(2, error))
 }

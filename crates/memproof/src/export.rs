@@ -7,11 +7,17 @@ use memproof_driver::Unit;
 use memproof_kernel::{Declaration, Env, Name};
 use memproof_machine::WordSize;
 
-use crate::check::{Input, fail};
-use crate::output::keep_apart;
+use crate::check::Input;
+use crate::output::{fail, keep_apart};
 use crate::prove::{with_unit, word_size};
 
+const EXAMPLES: &str = "\
+Examples:
+  memproof export filter.pcc -o filter.v   Then: coqc filter.v
+  memproof export lemmas.cap -o lemmas.v   All that a source proves";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 #[command(mut_arg("package", |package| package.help("The package; or a FILE.cap, to export all that it proves")))]
 pub struct Arguments {
     #[command(flatten)]

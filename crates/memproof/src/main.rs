@@ -57,15 +57,27 @@ enum Command {
     Policy(policy::Arguments),
     /// Run a program under the memory rules, and explain its first bug
     Debug(debug::Arguments),
-    /// List and print the debugger's rules
+    /// List, print and test the debugger's rules
     Rules(rules::Arguments),
     /// Print the script that completes these commands in a shell
-    Completions { shell: clap_complete::Shell },
+    #[command(
+        after_help = "Example:\n  memproof completions bash > ~/.local/share/bash-completion/completions/memproof"
+    )]
+    Completions {
+        /// The shell to write it for
+        shell: clap_complete::Shell,
+    },
     /// Write the manual pages into a folder
-    Manual { folder: PathBuf },
+    #[command(after_help = "Example:\n  memproof manual ~/.local/share/man/man1")]
+    Manual {
+        /// The folder to write into. It is made if it is missing
+        #[arg(value_name = "DIR")]
+        folder: PathBuf,
+    },
 }
 
 fn main() -> ExitCode {
+    memproof_files::survive_size_limit();
     match Cli::parse().command {
         Command::Prove(arguments) => prove::run(&arguments),
         Command::Check(arguments) => check::run(&arguments),

@@ -7,11 +7,16 @@ use memproof_files::{read_bytes, write_whole};
 use memproof_host::{MAX_FILE_BYTES, Policy};
 use memproof_machine::WordSize;
 
-use crate::check::fail;
-use crate::output::keep_apart;
+use crate::output::{fail, keep_apart};
 use crate::prove::{with_unit, word_size};
 
+const EXAMPLES: &str = "\
+Examples:
+  memproof policy policy.cap -o filter.policy        Compile it once
+  memproof check filter.pcc --policy filter.policy   Use it without the elaborator";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Arguments {
     /// The source of the policy
     #[arg(value_name = "FILE.cap")]

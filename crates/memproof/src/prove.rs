@@ -14,10 +14,16 @@ use memproof_files::write_whole;
 use memproof_kernel::{Env, with_big_stack};
 use memproof_machine::WordSize;
 
-use crate::check::fail;
-use crate::output::keep_apart;
+use crate::output::{fail, is_standard_output, keep_apart, print};
+
+const EXAMPLES: &str = "\
+Examples:
+  memproof prove list.cap                         Report each goal that is not proved
+  memproof prove list.cap -o list.pcc             Package the code with its proof
+  memproof prove list.cap --word 32 -o list.pcc   The same, for MIPS32 and SPIM";
 
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Arguments {
     /// The source file
     #[arg(value_name = "FILE.cap")]
@@ -42,10 +48,13 @@ pub fn run(arguments: &Arguments) -> ExitCode {
     let Arguments { ref file, ref output, word, fresh } = *arguments;
     let outcome = with_unit(file, word, fresh, |_, session, unit| {
         if let Some(output) = output {
-            keep_apart(output, [file])?;
+            keep_apart(output, session.files())?;
             let package =
                 session.package(unit).map_err(|why| fail(2, format!("{}: {why}", file.display())))?;
             write_whole(output, package).map_err(|error| fail(2, error))?;
+            if is_standard_output(output) {
+                return Ok(());
+            }
         }
         let counted = |count: usize, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
         let proved = match (unit.code.own().len(), unit.lemmas) {
@@ -55,8 +64,7 @@ pub fn run(arguments: &Arguments) -> ExitCode {
                 format!("{} and {}", counted(routines, "routine"), counted(lemmas, "lemma"))
             }
         };
-        writeln!(io::stdout(), "{}: proved {proved}, for {}-bit words", file.display(), word.bits()).ok();
-        Ok(())
+        print(format!("{}: proved {proved}, for {}-bit words\n", file.display(), word.bits()))
     });
     outcome.err().unwrap_or(ExitCode::SUCCESS)
 }

@@ -10,14 +10,21 @@ use memproof_host::Checked;
 use memproof_machine::{self as machine, Machine, Streams};
 use memproof_native as native;
 
-use crate::check::{Input, fail};
+use crate::check::Input;
+use crate::output::fail;
 
 /// As `timeout` gives.
 const OUT_OF_STEPS: u8 = 124;
 /// As a shell reports death by SIGPIPE.
 const CLOSED_PIPE: u8 = 141;
 
+const EXAMPLES: &str = "\
+Examples:
+  memproof run lines.pcc < file.txt         Run it natively
+  memproof run chase.pcc --max-steps 1000   Interpret it for a while";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Arguments {
     #[command(flatten)]
     input: Input,

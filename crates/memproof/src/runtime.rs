@@ -4,14 +4,21 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
 use std::{env, fs, io};
 
-use memproof_files::{describe, write_whole};
+use memproof_files::{describe, holding_signals, write_together};
 use memproof_machine::WordSize;
 use memproof_native::{DEFAULT_PREFIX, Emitted, Target};
 
-use crate::check::fail;
+use crate::output::{fail, make_folder, print};
 use crate::prove::with_proved;
 
+const EXAMPLES: &str = "\
+Examples:
+  memproof runtime lib                             Write the libraries into lib
+  LD_PRELOAD=lib/libmemproof_malloc.so ./program   Run on the certified malloc
+  cc program.c -I lib -L lib -lmemproof_gc         Link with the certified collector";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Arguments {
     /// The folder to write into. It is made if it is missing
     #[arg(value_name = "DIR")]
@@ -51,23 +58,17 @@ pub fn run(Arguments { folder }: &Arguments) -> ExitCode {
 }
 
 fn write_all(folder: &Path) -> Result<(), ExitCode> {
-    fs::create_dir_all(folder).map_err(|error| {
-        fail(2, format!("cannot make the folder {}: {}", folder.display(), describe(&error)))
-    })?;
+    make_folder(folder)?;
     let mut files = Vec::new();
     for library in LIBRARIES {
-        let linked = library.link(library.certify()?);
-        let linked =
-            linked.map_err(|error| fail(2, format!("cannot build {}: {}", library.file, describe(&error))));
-        files.push((library.file, linked?));
-        files.extend(library.header.map(|(name, text)| (name, text.into())));
+        let code = library.certify()?;
+        let linked = holding_signals(|| library.link(code))
+            .map_err(|error| fail(2, format!("cannot build {}: {}", library.file, describe(&error))))?;
+        files.push((folder.join(library.file), linked));
+        files.extend(library.header.map(|(name, text)| (folder.join(name), text.into())));
     }
-    for (name, bytes) in files {
-        let path = folder.join(name);
-        write_whole(&path, bytes).map_err(|error| fail(2, error))?;
-        io::Write::write_all(&mut io::stdout(), format!("{}\n", path.display()).as_bytes()).ok();
-    }
-    Ok(())
+    write_together(&files).map_err(|error| fail(2, error))?;
+    print(files.iter().map(|(path, _)| format!("{}\n", path.display())).collect::<String>())
 }
 
 impl Library {

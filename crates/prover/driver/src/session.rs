@@ -89,6 +89,11 @@ impl<'e> Session<'e> {
         self.load_or_report(self.finder.bundled(name), None).filter(|_| self.reports.is_empty())
     }
 
+    /// The users' files that have been read.
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.loaded.keys().filter_map(|it| if let Identity::File(path) = it { Some(path) } else { None })
+    }
+
     /// The package of a proved file's procedures.
     pub fn package(&self, unit: &Unit) -> Result<Vec<u8>, String> {
         link(self.env, self.options.word, &unit.code).map(|package| package.encode(self.env))
