@@ -11,6 +11,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressDrawTarget};
 use memproof_driver::{Options, Session, Unit};
 use memproof_files::write_whole;
+use memproof_kernel::limits::require_room;
 use memproof_kernel::{Env, with_big_stack};
 use memproof_machine::WordSize;
 
@@ -87,6 +88,9 @@ pub fn with_proved<T: Send>(
     work: impl FnOnce(&Env, &Session, &Unit) -> Result<T, ExitCode> + Send,
 ) -> Result<T, ExitCode> {
     with_big_stack(|| {
+        // The bundled theory alone takes about this many terms.
+        require_room(1 << 20)
+            .map_err(|_| fail(2, "there is too little memory to start; allow 250 MB or more"))?;
         let (env, spinner) = (Env::new(), delayed_spinner());
         let mut session =
             Session::new(&env, Options { word, cache: memproof_files::cache_dir().ok(), fresh });

@@ -4,13 +4,13 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Output;
 
+use memproof_fuzz::{Random, reseal};
 use memproof_host::{Package, model};
 use memproof_kernel::{Declaration, Env, with_big_stack};
 use memproof_machine::{Instruction, Operand, WordSize};
 use tempfile::tempdir;
 
-use crate::mutate::Random;
-use crate::packages::{example, memproof, prove, reseal, source, succeed};
+use crate::packages::{example, memproof, prove, source, succeed};
 
 fn policy() -> PathBuf {
     source("filter-policy")
@@ -171,7 +171,7 @@ fn an_added_axiom_is_refused() {
 
 #[test]
 fn truncated_and_damaged_packages_are_refused() {
-    let (package, mut random) = (example("reverse", 64), Random(1));
+    let (package, mut random) = (example("reverse", 64), Random::seeded(1));
     for length in [0, 5, 20, 30, package.len() / 2, package.len() - 1] {
         refused(1, "malformed", check(&package[..length], None));
     }

@@ -4,6 +4,9 @@ use std::fs;
 use std::path::Path;
 use std::process::Command;
 
+use memproof_fuzz::{Random, Theorems};
+use memproof_kernel::with_big_stack;
+
 use crate::packages::{example, succeed};
 
 const CLASSICAL: [&str; 4] = [
@@ -79,4 +82,17 @@ fn the_lemmas_of_a_source() {
     let text = fs::read_to_string(&file).unwrap();
     assert!(text.contains("let _ := halves' in") && text.contains("let _ := wraps' in"));
     confirm(&file);
+}
+
+#[test]
+fn every_mutant_proof_that_the_kernel_accepts() {
+    let text = with_big_stack(|| {
+        let (mut theorems, mut random) = (Theorems::of_an_example(), Random::seeded(0));
+        let accepted: Vec<_> = (0..8000).filter_map(|_| theorems.add_mutant(&mut random)).collect();
+        assert!(accepted.len() > 20, "too few mutants are well typed to test anything");
+        memproof_coq::export_all(theorems.env(), &accepted).unwrap()
+    });
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("mutants.v"), text).unwrap();
+    confirm(&folder.path().join("mutants.v"));
 }

@@ -1,12 +1,17 @@
-//! Runs what the README and the tutorial show. A `cap` block whose first line is `# NAME.cap` is saved under that
+//! Runs what the README and the docs show. A `cap` block whose first line is `# NAME.cap` is saved under that
 //! name. In a `console` block each `$` line is run, and must print the lines below it, in which `…` skips.
 
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
-fn follow(page: &str) {
-    let (root, folder) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("../.."), tempfile::tempdir().unwrap());
+fn root() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
+}
+
+/// How many commands the page shows.
+fn follow(page: &str) -> usize {
+    let (root, folder) = (root(), tempfile::tempdir().unwrap());
     std::os::unix::fs::symlink(root.join("examples"), folder.path().join("examples")).unwrap();
     let commands = Path::new(env!("CARGO_BIN_EXE_memproof")).parent().unwrap();
     let path = format!("{}:{}", commands.display(), std::env::var("PATH").unwrap());
@@ -29,15 +34,41 @@ fn follow(page: &str) {
             followed += 1;
         }
     }
-    assert!(followed > 0);
+    followed
+}
+
+fn pages() -> Vec<String> {
+    let name =
+        |entry: std::io::Result<fs::DirEntry>| format!("docs/{}", entry.unwrap().file_name().display());
+    fs::read_dir(root().join("docs")).unwrap().map(name).chain(["README.md".into()]).collect()
 }
 
 #[test]
-fn the_readme_shows_what_happens() {
-    follow("README.md");
+fn the_docs_show_what_happens() {
+    assert!(pages().iter().map(|page| follow(page)).sum::<usize>() > 20);
 }
 
 #[test]
-fn the_tutorial_shows_what_happens() {
-    follow("docs/tutorial.md");
+fn every_link_leads_somewhere() {
+    for page in pages() {
+        let path = root().join(&page);
+        let text = fs::read_to_string(&path).unwrap();
+        let prose: String = text.split('`').step_by(2).collect();
+        for link in prose.split("](").skip(1).filter_map(|rest| Some(rest.split_once(')')?.0)) {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { path.clone() } else { path.with_file_name(file) };
+            assert!(link.contains("://") || target.exists(), "{page}: {link}");
+            let slug = |heading: &str| {
+                heading
+                    .trim_start_matches('#')
+                    .trim()
+                    .to_lowercase()
+                    .replace(' ', "-")
+                    .replace(|c: char| !c.is_alphanumeric() && c != '-', "")
+            };
+            let has_anchor =
+                |text: String| text.lines().any(|line| line.starts_with('#') && slug(line) == anchor);
+            assert!(anchor.is_empty() || fs::read_to_string(target).is_ok_and(has_anchor), "{page}: {link}");
+        }
+    }
 }

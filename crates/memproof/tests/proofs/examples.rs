@@ -4,10 +4,10 @@ use std::fs;
 use std::io::Write;
 use std::process::{Command, Stdio};
 
+use memproof_fuzz::Random;
 use memproof_host::{Checked, check};
 use memproof_machine::{Machine, Reg};
 
-use crate::mutate::Random;
 use crate::packages::{EXAMPLES, example, memproof, source, succeed};
 
 fn checked(name: &'static str) -> [Checked; 2] {
@@ -24,7 +24,7 @@ fn call(machine: &mut Machine, package: &Checked, name: &str, arguments: &[u64])
 /// Seeded lists of words, with repeats and large values.
 fn lists() -> impl Iterator<Item = Vec<u64>> {
     (0..200).map(|seed| {
-        let mut random = Random(seed);
+        let mut random = Random::seeded(seed);
         let word = |small: usize| if small == 8 { u32::MAX.into() } else { small as u64 };
         (0..random.below(12)).map(|_| word(random.below(9))).collect()
     })

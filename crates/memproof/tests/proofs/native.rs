@@ -8,9 +8,9 @@ use std::fs::{self, File};
 use std::path::Path;
 use std::process::{Command, Output, Stdio};
 
+use memproof_fuzz::Random;
 use tempfile::TempDir;
 
-use crate::mutate::Random;
 use crate::packages::{example, prove, source, succeed};
 
 fn folder_with(files: &[(&str, &[u8])]) -> TempDir {
@@ -141,7 +141,7 @@ fn the_example_host_filters_natively() {
     let policy = fs::read(policy.path()).unwrap();
     assert!(filter::Filter::load(&example("reverse", 64), &policy).is_err());
     let native = filter::Filter::load(&example("filter", 64), &policy).unwrap();
-    let (mut random, mut accepted) = (Random(1), 0);
+    let (mut random, mut accepted) = (Random::seeded(1), 0);
     for _ in 0..20_000 {
         let mut frame = filter::tcp_frame(random.pick(&[80, 80, 443])).to_vec();
         frame[random.below(54)] ^= 1 << random.below(8);

@@ -44,11 +44,3 @@ pub fn example(name: &'static str, bits: u32) -> Vec<u8> {
     let slot = PROVED.lock().unwrap().entry((name, bits)).or_default().clone();
     slot.get_or_init(|| prove(&source(name), bits)).clone()
 }
-
-/// Gives changed bytes the checksum that the format asks for, as anyone can.
-pub fn reseal(mut package: Vec<u8>) -> Vec<u8> {
-    package.truncate(package.len().saturating_sub(8));
-    let step = |hash: u64, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
-    package.extend(package.iter().fold(0xcbf2_9ce4_8422_2325, step).to_le_bytes());
-    package
-}

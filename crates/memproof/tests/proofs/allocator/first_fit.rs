@@ -1,9 +1,9 @@
 //! `library/malloc.cap` on the interpreter. Its proof says nothing of ending, or of which block is chosen.
 
+use memproof_fuzz::Random;
 use memproof_machine::{Machine, Memory};
 
 use super::in_checkout;
-use crate::mutate::Random;
 use crate::packages::prove;
 
 /// The address and size of each free block.
@@ -24,7 +24,7 @@ fn it_takes_the_first_fit_joins_what_is_freed_and_runs_out_with_zero() {
         let call = |machine: &mut Machine, name, argument| {
             machine.call(checked.export(name).unwrap().label, &[argument, head], 0).unwrap().status()
         };
-        let (mut random, mut held, mut failures) = (Random(bits.into()), Vec::new(), 0);
+        let (mut random, mut held, mut failures) = (Random::seeded(bits.into()), Vec::new(), 0);
         for _ in 0..3000 {
             if random.below(5) < 2 && !held.is_empty() {
                 let (block, size, mark) = held.swap_remove(random.below(held.len()));

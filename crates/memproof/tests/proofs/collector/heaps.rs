@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use memproof_fuzz::Random;
 use memproof_host::Checked;
 use memproof_machine::{Machine, Reg};
 
-use crate::mutate::Random;
 use crate::packages::prove;
 
 const ROOT_REGISTERS: [Reg; 8] = [Reg::S0, Reg::S1, Reg::S2, Reg::S3, Reg::S4, Reg::S5, Reg::S6, Reg::S7];
@@ -19,7 +19,7 @@ struct Heap<'a> {
     room: u64,
     /// The allocated objects, with what their fields should hold.
     expected: BTreeMap<u64, [u64; 2]>,
-    random: Random,
+    random: Random<'static>,
 }
 
 impl<'a> Heap<'a> {
@@ -30,8 +30,15 @@ impl<'a> Heap<'a> {
         // Exactly the footprint, full of bytes that look like colours.
         let junk: Vec<_> = (0..2 * word + (3 * word + 1) * room).map(|i| (i % 3) as u8).collect();
         let start = machine.memory.add_bytes(&junk).unwrap();
-        let mut heap =
-            Self { package, machine, word, start, room, expected: BTreeMap::new(), random: Random(seed) };
+        let mut heap = Self {
+            package,
+            machine,
+            word,
+            start,
+            room,
+            expected: BTreeMap::new(),
+            random: Random::seeded(seed),
+        };
         heap.call("init", room);
         heap
     }
