@@ -36,9 +36,10 @@ pub struct Arguments {
 }
 
 fn target() -> impl TypedValueParser<Value = Target> {
-    let named =
-        |name: String| Target::ALL.into_iter().find(|target| target.name() == name).ok_or("no such target");
-    PossibleValuesParser::new(Target::ALL.map(Target::name)).try_map(named)
+    let named = |name: String| {
+        Target::ALL.iter().copied().find(|target| target.name() == name).ok_or("no such target")
+    };
+    PossibleValuesParser::new(Target::ALL.iter().map(|target| target.name())).try_map(named)
 }
 
 pub fn run(arguments: &Arguments) -> ExitCode {

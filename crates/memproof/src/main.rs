@@ -5,6 +5,7 @@ mod debug;
 mod emit;
 mod export;
 mod help;
+mod modules;
 mod output;
 mod policy;
 mod prove;
@@ -55,6 +56,8 @@ enum Command {
     Runtime(runtime::Arguments),
     /// Compile a policy, for a host that embeds the checker
     Policy(policy::Arguments),
+    /// List the bundled `.cap` modules, or print one
+    Modules(modules::Arguments),
     /// Run a program under the memory rules, and explain its first bug
     Debug(debug::Arguments),
     /// List, print and test the debugger's rules
@@ -86,6 +89,7 @@ fn main() -> ExitCode {
         Command::Export(arguments) => export::run(&arguments),
         Command::Runtime(arguments) => runtime::run(&arguments),
         Command::Policy(arguments) => policy::run(&arguments),
+        Command::Modules(arguments) => modules::run(&arguments),
         Command::Debug(arguments) => debug::run(&arguments),
         Command::Rules(arguments) => rules::run(&arguments),
         Command::Completions { shell } => help::completions(Cli::command(), shell),

@@ -72,3 +72,35 @@ fn every_link_leads_somewhere() {
         }
     }
 }
+
+/// The non-blank lines under a path of the checkout, less those of tests and of `other`.
+fn count_lines(path: &Path, other: &str) -> usize {
+    if path.ends_with("tests") || path.ends_with(other) {
+        return 0;
+    }
+    match fs::read_dir(path) {
+        Ok(entries) => entries.map(|entry| count_lines(&entry.unwrap().path(), other)).sum(),
+        Err(_) => fs::read_to_string(path).unwrap().lines().filter(|line| !line.is_empty()).count(),
+    }
+}
+
+#[test]
+fn the_trusted_lines_are_counted_truly() {
+    let [page, readme] = ["docs/trust.md", "README.md"]
+        .map(|page| fs::read_to_string(root().join(page)).unwrap().replace(',', ""));
+    let part = |name: &str| {
+        let path = root().join(name);
+        let source = Some(path.join("src")).filter(|source| source.exists()).unwrap_or(path);
+        let count = count_lines(&source, if name.ends_with("host") { "print" } else { "tests" });
+        let row =
+            page.lines().find(|line| line.starts_with('|') && line.contains(&format!("| `{name}`"))).unwrap();
+        assert!(row.contains(&format!("| {count} |")), "{name} has {count} lines");
+        count
+    };
+    let kernel = part("crates/trusted/kernel");
+    assert!(kernel < 3000 && readme.contains(&format!("| {kernel} lines")));
+    for name in ["host", "host/src/print", "machine", "native"] {
+        part(&format!("crates/trusted/{name}"));
+    }
+    part("theory/machine.cap");
+}

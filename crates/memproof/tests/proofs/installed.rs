@@ -64,12 +64,14 @@ fn the_proof_commands_need_no_other_program() {
          ./memproof prove lines.cap -o lines.pcc >/dev/null
          ./memproof check lines.pcc >/dev/null
          ./memproof emit lines.pcc --target x86-64 -o lines.o
+         ./memproof modules machine >machine.cap
          ./memproof export lines.pcc -o lines.v
          printf 'a\\nb\\n' | ./memproof run lines.pcc
          ./memproof debug -- /bin/true 2>&1 || echo $?",
     );
     assert!(printed.starts_with("2\n") && printed.ends_with("(apt install valgrind)\n2\n"), "{printed}");
     installed.wrote_the_usual_package("lines.pcc");
+    assert_eq!(installed.shell("cat machine.cap"), include_str!("../../../../theory/machine.cap"));
 }
 
 #[test]

@@ -9,4 +9,4 @@ mod source;
 
 pub use report::Report;
 pub use session::{MAX_IMPORT_DEPTH, Options, Session, Unit};
-pub use source::{Source, bundled_modules};
+pub use source::{Source, bundled_modules, bundled_source};

@@ -13,6 +13,10 @@ pub fn bundled_modules() -> impl Iterator<Item = &'static str> {
     MODULES.iter().map(|module| module.0)
 }
 
+pub fn bundled_source(name: &str) -> Option<&'static str> {
+    MODULES.iter().find(|module| module.0 == name).map(|module| module.2)
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Identity {
     Bundled(String),

@@ -12,7 +12,7 @@
 use std::error::Error;
 use std::{env, fs};
 
-use memproof_machine::Machine;
+use memproof_host::machine::Machine;
 
 fn main() -> Result<(), Box<dyn Error>> {
     let [_, package, policy] = &env::args_os().collect::<Vec<_>>()[..] else {

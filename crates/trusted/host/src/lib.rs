@@ -10,6 +10,7 @@ mod code;
 mod contract;
 mod envelope;
 mod error;
+#[doc(hidden)]
 pub mod model;
 mod package;
 mod policy;
@@ -21,7 +22,14 @@ pub use checked::{Callable, Checked, check};
 pub use code::{MAX_INSTRUCTIONS, MAX_SYMBOL_BYTES};
 pub use envelope::MAX_FILE_BYTES;
 pub use error::{Refusal, Result};
-pub use package::{Export, ExportKind, Package};
-pub use policy::{HostCall, Policy};
-pub use proof::{Proof, step_budget};
-pub use statement::{all, contract, sequence, statement};
+/// The code of a checked package, and its interpreter.
+pub use memproof_machine as machine;
+pub use policy::HostCall;
+// For memproof's own prover and command line. These speak of kernel terms, and may change in any release.
+#[doc(hidden)]
+pub use {
+    package::{Export, ExportKind, Package},
+    policy::Policy,
+    proof::{Proof, step_budget},
+    statement::{all, contract, sequence, statement},
+};

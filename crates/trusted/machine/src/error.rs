@@ -5,6 +5,7 @@ use std::io;
 
 /// Why the machine is stuck.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Fault {
     Absent(u64),
     ReadOnly(u64),
@@ -14,6 +15,7 @@ pub enum Fault {
 }
 
 #[derive(Debug)]
+#[non_exhaustive]
 pub enum Error {
     /// Certified code never is, if its precondition held.
     Stuck {

@@ -1,5 +1,6 @@
 //! Relocatable ELF objects.
 
+use memproof_host::HostCall;
 use object::write::{Object, Relocation, SectionId, StandardSection, Symbol, SymbolId, SymbolSection};
 use object::{
     Architecture, BinaryFormat, Endianness, FileFlags, RelocationFlags, SectionKind, SymbolFlags, SymbolKind,
@@ -7,7 +8,7 @@ use object::{
 };
 
 use crate::procedure::Procedure;
-use crate::x86::HostCall;
+use crate::x86::host_symbol;
 use crate::{Error, mips, x86};
 
 struct Builder {
@@ -58,7 +59,7 @@ pub fn x86_object(procedures: &[Procedure], symbols: &[String]) -> Result<Vec<u8
     for call in HostCall::ALL.into_iter().filter(|&call| code.host_calls.iter().any(|site| site.1 == call)) {
         let routine = x86::default_routine(call);
         let start = builder.append(&routine, 16);
-        let symbol = builder.function(&call.symbol(), start, routine.len(), true);
+        let symbol = builder.function(&host_symbol(call), start, routine.len(), true);
         for &(offset, _) in code.host_calls.iter().filter(|site| site.1 == call) {
             builder.displacement(offset, symbol)?;
         }

@@ -6,6 +6,7 @@ use std::io;
 use crate::{MAX_INSTRUCTIONS, Target};
 
 #[derive(Debug)]
+#[non_exhaustive]
 pub enum Error {
     /// The package is proved for the other word size.
     WrongWord(Target),

@@ -2,15 +2,16 @@
 
 use std::collections::HashSet;
 
+use memproof_host::HostCall;
 use memproof_machine::Reg;
 
 use crate::procedure::{Entry, Procedure};
-use crate::x86::HostCall;
+use crate::x86::host_symbol;
 use crate::{Error, Target};
 
 /// A whole program is `main`. Any other export is its name after `prefix`.
 pub fn symbols(procedures: &[Procedure], prefix: &str) -> Result<Vec<String>, Error> {
-    let mut taken: HashSet<String> = HostCall::ALL.map(HostCall::symbol).into();
+    let mut taken: HashSet<String> = HostCall::ALL.map(host_symbol).into();
     taken.insert(crate::x86::DEFAULT_ALLOC_NEEDS.into());
     let name = |Procedure { entry, .. }: &Procedure| {
         let symbol = if entry.whole_program { "main".into() } else { prefix.to_owned() + &entry.name };

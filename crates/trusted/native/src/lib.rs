@@ -30,6 +30,7 @@ pub const DEFAULT_PREFIX: &str = "memproof_";
 const FAILURE: u64 = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Target {
     X86_64,
     Mips32,
@@ -37,7 +38,7 @@ pub enum Target {
 }
 
 impl Target {
-    pub const ALL: [Self; 3] = [Self::X86_64, Self::Mips32, Self::Spim];
+    pub const ALL: &[Self] = &[Self::X86_64, Self::Mips32, Self::Spim];
 
     pub fn name(self) -> &'static str {
         ["x86-64", "mips32", "spim"][self as usize]
@@ -54,6 +55,7 @@ impl fmt::Display for Target {
     }
 }
 
+#[non_exhaustive]
 pub struct Emitted {
     /// An ELF object, or source for SPIM.
     pub code: Vec<u8>,

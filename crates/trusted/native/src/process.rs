@@ -5,10 +5,11 @@ use std::io;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use memmap2::{Mmap, MmapMut, UncheckedAdvice};
+use memproof_host::HostCall;
 use memproof_machine::{self as machine, Holes, Streams};
 
 use crate::procedure::Procedure;
-use crate::x86::{self, HostCall};
+use crate::x86;
 use crate::{Error, FAILURE};
 
 pub const SUPPORTED: bool = cfg!(all(target_arch = "x86_64", unix));

@@ -138,7 +138,7 @@ fn a_c_host_replaces_host_calls_and_a_procedure_sees_no_failure() {
 
 #[test]
 fn freeing_the_middle_of_a_block_keeps_its_ends() {
-    for target in Target::ALL {
+    for &target in Target::ALL {
         let size = if target == Target::Spim { 700_000 } else { 3_000_000 };
         let byte = |source, offset| Instruction::Store { size: Size::Byte, source, base: S0, offset };
         let body = vec![

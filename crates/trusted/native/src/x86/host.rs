@@ -1,23 +1,12 @@
 //! Host calls are calls of C functions, which the host may supply. See `docs/native.md` for their contracts.
 
+use memproof_host::HostCall;
+
 use super::encode::{Alu, Assembler, Place, RAX, RBP, RCX, RDI, RDX, RSI, RSP, Value, reg};
 use super::plan::CALLER_SAVED;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum HostCall {
-    Alloc,
-    Free,
-    Read,
-    Write,
-    Exit,
-}
-
-impl HostCall {
-    pub const ALL: [Self; 5] = [Self::Alloc, Self::Free, Self::Read, Self::Write, Self::Exit];
-
-    pub fn symbol(self) -> String {
-        format!("memproof_host_{}", ["alloc", "free", "read", "write", "exit"][self as usize])
-    }
+pub fn host_symbol(call: HostCall) -> String {
+    format!("memproof_host_{}", call.name())
 }
 
 /// A subroutine that calls a C function on `rax` and `rcx`, and changes no other register.

@@ -4,10 +4,11 @@
 //! `rsp` is where the prologue left it: at the slots, which the machine stack follows. A `call` is undone at
 //! once by `pop ra`, and `jr ra` may be `push ra; ret`, so the hardware stack only ever helps prediction.
 
+use memproof_host::HostCall;
 use memproof_machine::{End, Instruction, Label, Op, Operand, Reg, Size, Test};
 
 use super::encode::{Alu, Assembler, Condition, Hardware, Mark, Place, RAX, RCX, RDX, RSP, Value, reg};
-use super::host::{self, HostCall};
+use super::host;
 use super::plan::{ARGUMENT_HOMES, Plan};
 use crate::FAILURE;
 use crate::flow::Flow;

@@ -8,7 +8,8 @@ mod plan;
 use std::ops::Range;
 
 use encode::Assembler;
-pub use host::{DEFAULT_ALLOC_NEEDS, HostCall, default_routine, trampoline};
+pub use host::{DEFAULT_ALLOC_NEEDS, default_routine, host_symbol, trampoline};
+use memproof_host::HostCall;
 
 use crate::procedure::Procedure;
 
