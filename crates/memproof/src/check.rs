@@ -38,6 +38,10 @@ pub struct Input {
 }
 
 impl Input {
+    pub fn is_source(&self) -> bool {
+        self.package.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("cap"))
+    }
+
     /// On failure the reason has been printed.
     pub fn check(&self) -> Result<Checked, ExitCode> {
         self.with_proof(Proof::checked)
@@ -47,6 +51,13 @@ impl Input {
     pub fn with_proof<T: Send>(&self, work: impl FnOnce(&Proof) -> T + Send) -> Result<T, ExitCode> {
         let refuse = |refusal: Refusal| match (&refusal, &self.policy) {
             (Refusal::BadPolicy(_), Some(path)) => fail(2, format!("{}: {refusal}", path.display())),
+            (Refusal::Malformed(_), _) if self.is_source() => fail(
+                1,
+                format!(
+                    "{}: {refusal}; to make one of a source, use `memproof prove -o`",
+                    self.package.display()
+                ),
+            ),
             _ => fail(1, format!("{}: {refusal}", self.package.display())),
         };
         let package = memproof_files::read_bytes(&self.package, MAX_FILE_BYTES as u64).map_err(|error| {

@@ -38,8 +38,7 @@ pub fn run(arguments: &Arguments) -> ExitCode {
 fn text(Arguments { input, word, output }: &Arguments) -> Result<String, ExitCode> {
     keep_apart(output, input.policy.iter().chain([&input.package]))?;
     let path = &input.package;
-    let is_source = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("cap"));
-    let exported = match (is_source, &input.policy, word) {
+    let exported = match (input.is_source(), &input.policy, word) {
         (true, Some(_), _) => return Err(fail(2, "--policy is for a package, and this is a source")),
         (false, _, Some(_)) => {
             return Err(fail(2, "--word is for a source: a package has its own word size"));

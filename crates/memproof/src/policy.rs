@@ -3,12 +3,13 @@
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use memproof_files::{read_bytes, write_whole};
+use memproof_driver::{Session, Unit};
+use memproof_files::{decode_text, read_bytes, write_whole};
 use memproof_host::{MAX_FILE_BYTES, Policy};
 use memproof_machine::WordSize;
 
 use crate::output::{fail, keep_apart};
-use crate::prove::{with_unit, word_size};
+use crate::prove::{with_proved, with_unit, word_size};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -30,21 +31,31 @@ pub struct Arguments {
 }
 
 pub fn run(Arguments { file, output, word }: &Arguments) -> ExitCode {
-    let written = keep_apart(output, [file])
-        .and_then(|()| compile(file, *word))
-        .and_then(|bytes| write_whole(output, bytes).map_err(|error| fail(2, error)));
+    let written = with_unit(file, *word, false, |_, session, unit| {
+        keep_apart(output, session.files())?;
+        write_whole(output, compile(file, session, unit)?).map_err(|error| fail(2, error))
+    });
     written.err().unwrap_or(ExitCode::SUCCESS)
 }
 
 /// The policy in a file, compiled if it is not already. On failure the reason has been printed.
 pub fn load(path: &Path, word: WordSize) -> Result<Vec<u8>, ExitCode> {
     let bytes = read_bytes(path, MAX_FILE_BYTES as u64).map_err(|error| fail(2, error))?;
+    if Policy::is_compiled(&bytes) {
+        return Ok(bytes);
+    }
+    let text =
+        decode_text(&bytes).map_err(|why| fail(2, format!("{} is not a policy: {why}", path.display())))?;
+    let compiled = with_proved(
+        |session| session.prove_text(path, text),
+        word,
+        false,
+        |_, session, unit| compile(path, session, unit),
+    );
     // A fault in the host's own file says nothing of the package.
-    if Policy::is_compiled(&bytes) { Ok(bytes) } else { compile(path, word).map_err(|_| ExitCode::from(2)) }
+    compiled.map_err(|_| ExitCode::from(2))
 }
 
-fn compile(path: &Path, word: WordSize) -> Result<Vec<u8>, ExitCode> {
-    with_unit(path, word, false, |_, session, unit| {
-        session.policy(unit).map_err(|why| fail(2, format!("{}: {why}", path.display())))
-    })
+fn compile(path: &Path, session: &Session, unit: &Unit) -> Result<Vec<u8>, ExitCode> {
+    session.policy(unit).map_err(|why| fail(2, format!("{}: {why}", path.display())))
 }

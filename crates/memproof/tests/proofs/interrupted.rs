@@ -1,4 +1,4 @@
-//! A closed pipe, a full disk and Ctrl-C leave nothing half done.
+//! Pipes, full disks and Ctrl-C: nothing is left half done.
 
 use std::fs;
 use std::process::Command;
@@ -62,6 +62,13 @@ fn a_closed_pipe_is_met_in_silence() {
 #[test]
 fn a_package_on_standard_output_is_all_that_is_there() {
     assert_eq!(shell(r#""$memproof" prove lines.cap -o /dev/stdout | cmp - lines.pcc; echo $?"#), "0\n");
+}
+
+#[test]
+fn a_package_and_a_policy_may_come_through_pipes() {
+    let script =
+        r#""$memproof" check <(cat lines.pcc) --policy <(echo allow alloc, free, read, write) | tail -n 1"#;
+    assert_eq!(shell(script), "The policy was enforced.\n");
 }
 
 #[test]

@@ -85,6 +85,12 @@ impl<'e> Session<'e> {
         self.load_or_report(self.finder.file(path), None).filter(|_| self.reports.is_empty())
     }
 
+    /// For a file that has been read already. A pipe cannot be read twice.
+    pub fn prove_text(&mut self, path: &Path, text: String) -> Option<Rc<Unit>> {
+        self.finder = Finder::for_root(path);
+        self.load_or_report(Ok(self.finder.text(path, text)), None).filter(|_| self.reports.is_empty())
+    }
+
     pub fn prove_bundled(&mut self, name: &str) -> Option<Rc<Unit>> {
         self.load_or_report(self.finder.bundled(name), None).filter(|_| self.reports.is_empty())
     }

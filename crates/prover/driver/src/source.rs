@@ -59,12 +59,15 @@ impl Finder {
     }
 
     pub fn file(&self, path: &Path) -> Result<Source, String> {
-        let text = read_text(path).map_err(|error| error.to_string())?;
+        Ok(self.text(path, read_text(path).map_err(|error| error.to_string())?))
+    }
+
+    pub fn text(&self, path: &Path, text: String) -> Source {
         let real = path.canonicalize().unwrap_or_else(|_| path.to_owned());
         let name = real.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let bundled = self.checkout.is_some() && checkout_of(&real) == self.checkout.as_deref();
         let identity = if bundled { Identity::Bundled(name.clone()) } else { Identity::File(real) };
-        Ok(Source { name, path: path.to_owned(), text, identity })
+        Source { name, path: path.to_owned(), text, identity }
     }
 
     pub fn bundled(&self, name: &str) -> Result<Source, String> {
