@@ -11,11 +11,9 @@ use crate::check::{Checker, Definitions};
 use crate::parser::parse;
 use crate::syntax::File;
 use crate::{
-    Allocator, AllocatorFunction, Checked, Error, Family, FunctionId, Mistake, RuleSet, Source, mistake,
+    Allocator, AllocatorFunction, Checked, Error, Family, FunctionId, Mistake, RuleSet, Source, limits,
+    mistake,
 };
-
-/// The most rules, definitions and allocator functions in one file.
-const MAX_ITEMS: usize = 2000;
 
 impl RuleSet {
     /// The bundled rules, followed by those of `files`. A rule replaces a bundled one of its name.
@@ -35,7 +33,7 @@ impl RuleSet {
 
         let mut set = RuleSet { families: Family::BUILT_IN.map(String::from).into(), ..RuleSet::default() };
         for (number, file) in parsed.iter().enumerate() {
-            check_size(file).and_then(|()| set.add_allocators(file)).map_err(locate(number))?;
+            limits::check_items(file).and_then(|()| set.add_allocators(file)).map_err(locate(number))?;
         }
         for (number, file) in parsed.iter().enumerate() {
             let definitions = Definitions { own: &file.definitions, prelude: &parsed[0].definitions };
@@ -82,7 +80,8 @@ impl RuleSet {
         (path, text): (&str, &str),
         bundled: bool,
     ) -> Checked<()> {
-        let mut defined = HashSet::new();
+        let (mut defined, mut parts) = (HashSet::new(), 0);
+        let mut scratch = RuleSet { families: self.families.clone(), ..RuleSet::default() };
         for definition in &file.definitions {
             if !defined.insert(definition.name.text) {
                 return mistake(
@@ -90,12 +89,21 @@ impl RuleSet {
                     format!("`{}` is defined twice", definition.name.text),
                 );
             }
-            let mut scratch = RuleSet { families: self.families.clone(), ..RuleSet::default() };
-            Checker::new(&mut scratch, definitions).definition(definition)?;
+            let mut checker = Checker::new(&mut scratch, definitions);
+            checker.definition(definition)?;
+            parts += checker.parts;
+            limits::check_totals(&definition.name, parts, &scratch)?;
         }
+        let (mut line, mut counted) = (1, 0);
         for written in &file.rules {
-            let mut rule = Checker::new(self, definitions).rule(written, text)?;
-            rule.file = path.to_string();
+            let mut checker = Checker::new(self, definitions);
+            let mut rule = checker.rule(written, text)?;
+            parts += checker.parts;
+            limits::check_totals(&written.name, parts, self)?;
+            limits::check_work(&written.name, &rule.when)?;
+            line += text[counted..written.span.start].matches('\n').count();
+            counted = written.span.start;
+            (rule.file, rule.line) = (path.to_string(), line);
             rule.bundled = bundled;
             rule.enabled = !(bundled && path.starts_with("rules/optional/"));
             match self.position(&rule.name) {
@@ -109,18 +117,5 @@ impl RuleSet {
             }
         }
         Ok(())
-    }
-}
-
-fn check_size(file: &File) -> Checked<()> {
-    let functions = file.allocators.iter().flat_map(|allocator| &allocator.functions);
-    let mut names = (file.rules.iter().map(|rule| &rule.name))
-        .chain(file.definitions.iter().map(|definition| &definition.name))
-        .chain(functions.map(|function| &function.name));
-    match names.nth(MAX_ITEMS) {
-        Some(name) => {
-            mistake(&name.span, format!("a file can hold at most {MAX_ITEMS} rules and definitions"))
-        }
-        None => Ok(()),
     }
 }

@@ -31,7 +31,15 @@ impl<'a, S: State> Evaluation<'a, S> {
     pub fn solve(&mut self, condition: &Condition, then: Then<'_, 'a, S>) -> bool {
         let holds = match condition {
             Condition::And(left, right) => return self.solve(left, &mut |this| this.solve(right, then)),
-            Condition::Or(left, right) => return self.solve(left, then) || self.solve(right, then),
+            Condition::Or(left, right) => {
+                let mut held = false;
+                let done = self.solve(left, &mut |this| {
+                    held = true;
+                    then(this)
+                });
+                // With nothing bound, what follows would fail again, and a row of `or`s take exponential time.
+                return done || ((!held || condition.binds()) && self.solve(right, then));
+            }
             Condition::Seen(search) => return self.search(search, then),
             Condition::Exists(variable, domain, body) => {
                 let done = self.state.blocks(*domain).into_iter().any(|block| {

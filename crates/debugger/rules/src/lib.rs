@@ -14,6 +14,7 @@ mod check;
 mod compile;
 mod eval;
 mod lexer;
+mod limits;
 mod monitor;
 mod parser;
 mod plan;
@@ -28,6 +29,7 @@ use core::fmt;
 use core::ops::Range;
 
 pub use allocator::{Allocator, AllocatorFunction, Role};
+pub use limits::MAX_FILE_BYTES;
 pub use monitor::{Finding, Monitor};
 pub use plan::Plan;
 pub use quiet::{Guard, Operand, SMALLEST_ORDINARY_ADDRESS};

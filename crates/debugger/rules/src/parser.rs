@@ -7,15 +7,14 @@ use alloc::vec::Vec;
 use core::ops::Range;
 
 use crate::lexer::{Kind, Token, tokens};
+use crate::limits::{MAX_DEPTH, MAX_LIST};
 use crate::syntax::{
     Allocator, AllocatorFunction, Definition, Event, Expression, File, Form, MessagePart, Name, Operator,
     Rule,
 };
 use crate::{Arithmetic, Checked, Comparison, Domain, Role, mistake};
 
-/// Bounds the height of an expression, and with it every recursion over one.
-pub(crate) const MAX_DEPTH: usize = 200;
-
+/// No word is ever added: a new clause or operator goes where no name can stand.
 const KEYWORDS: [&str; 16] = [
     "rule",
     "define",
@@ -140,6 +139,8 @@ impl<'a> Parser<'a> {
             while !self.eat(")") {
                 if !items.is_empty() && !self.eat(",") {
                     return self.expected("`,` or `)`");
+                } else if items.len() == MAX_LIST {
+                    return mistake(&self.peek().span, format!("a list can hold at most {MAX_LIST} things"));
                 }
                 items.push(item(self)?);
             }
@@ -228,6 +229,11 @@ impl<'a> Parser<'a> {
             if let Some(pair) = ["{{", "}}", "\\\"", "\\\\"].iter().find(|pair| rest.starts_with(**pair)) {
                 text.push_str(&pair[1..]);
                 at += 2;
+            } else if character == '\\' {
+                return mistake(
+                    &(at..at + 1),
+                    "only `\"` and `\\` can follow a backslash; write `\\\\` for a plain one",
+                );
             } else if character == '{' {
                 let Some(length) = rest.find('}') else {
                     return mistake(&(at..at + 1), "this `{` is never closed; write `{{` for a plain one");

@@ -35,7 +35,8 @@ impl Plan {
             let detecting = rules.iter().filter(|rule| rule.at.point.covers(kind));
             detecting
                 .flat_map(|rule| situations.iter().map(|situation| guard(rule, *situation)))
-                .reduce(Guard::or)
+                .map(Guard::limited)
+                .reduce(|all, next| all.or(next).limited())
         };
         let accesses = [Situation::InsideBlock, Situation::OutsideHeap];
         let mut plan = Plan {

@@ -48,6 +48,15 @@ pub enum Operand {
     Arithmetic(Arithmetic, Box<Operand>, Box<Operand>),
 }
 
+impl Operand {
+    fn size(&self) -> usize {
+        match self {
+            Operand::Arithmetic(_, left, right) => 1 + left.size() + right.size(),
+            _ => 1,
+        }
+    }
+}
+
 impl Guard {
     pub(crate) fn or(self, other: Guard) -> Guard {
         match (self, other) {
@@ -59,6 +68,20 @@ impl Guard {
                 *left
             }
             (left, right) => Guard::Or(Box::new(left), Box::new(right)),
+        }
+    }
+
+    /// Valgrind has little room for one instruction's code, so a large guard gives way to the evaluator.
+    pub(crate) fn limited(self) -> Guard {
+        const LARGEST_GUARD: usize = 100;
+        if self.size() > LARGEST_GUARD { Guard::Always } else { self }
+    }
+
+    fn size(&self) -> usize {
+        match self {
+            Guard::And(left, right) | Guard::Or(left, right) => 1 + left.size() + right.size(),
+            Guard::Compare(_, left, right) => 1 + left.size() + right.size(),
+            _ => 1,
         }
     }
 

@@ -287,6 +287,17 @@ impl Arithmetic {
 }
 
 impl Condition {
+    /// Whether it gives a value to a name that what follows can see.
+    pub(crate) fn binds(&self) -> bool {
+        match self {
+            Self::And(left, right) | Self::Or(left, right) => left.binds() || right.binds(),
+            Self::Seen(Search { pattern, time, .. }) => {
+                time.is_some() || pattern.arguments.iter().any(|it| matches!(it.0, Argument::Bind(_)))
+            }
+            other => matches!(other, Self::Exists(..)),
+        }
+    }
+
     /// Calls `visit` on this condition and on each inside it.
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Condition)) {
         visit(self);

@@ -132,9 +132,10 @@ fn conditions_mean_what_they_say() {
         ("(exists b in heap: true) and size(b) == 4", true),
         ("exists b in freed: size(b) == 2 and byte(begin(b) + 5) == 5", true),
         ("exists b in heap: family(b) == \"new[]\"", false),
-        ("twice(LIMIT) == 6", true),
+        ("twice(LIMIT) == 6 and end(1) == 2", true),
+        ("(true or true) and (seen call g(x) or exists b in heap: true) and size(b) == 4", true),
     ] {
-        let definitions = "define LIMIT = 3 define twice(n) = n + n";
+        let definitions = "define LIMIT = 3 define twice(n) = n + n define end(n) = twice(n)";
         let mut monitor = alone(&format!("rule r \"\" at call f() when {condition}\n{definitions}"));
         let mut toy = Toy::default();
         let (_, _, dead) = (toy.malloc(8), toy.malloc(4), toy.malloc(2));
@@ -169,6 +170,7 @@ fn mistakes_are_named_on_their_line() {
         ("define f(x) = f(x)", "defined in terms of itself"),
         ("rule r \"again\" at exit", "already a rule called `r`, at test.rules:1"),
         ("rule s \"{x\" at exit", "never closed"),
+        ("rule s \"a\\n\" at exit", "can follow a backslash"),
         ("rule s \"no point\"", "no detection point"),
         ("allocator a malloc get(_)", "say which argument is the size"),
         (&deep, "nested more than 200 deep"),
