@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Measures memproof against Valgrind's Memcheck, in one run, and prints Markdown tables.
 #
-#   benches/debugger/run.sh [speed|startup|copy|steady]...     (default: all four)
+#   benches/debugger/run.sh [speed|startup|copy|steady|large]...     (default: all five)
 #
 # MEMPROOF names the binary, SCALE multiplies the work (default 4), and ONLY picks programs by name.
 # Needs: bc g++ gzip python3 sqlite3 tidy time valgrind.
@@ -102,13 +102,29 @@ steady() {
     awk '{ printf "10 million allocations: %s s, %s MB. 100 million: %s s, %s MB. Memory ratio %.2f\n", $1, $2, $3, $4, $4 / $2 }'
 }
 
-[ $# -gt 0 ] || set -- speed startup copy steady
+large() {
+  gcc -O2 -g "$here/large.c" -o large
+  echo '| Heap | Native | Memcheck | With origins | memproof | ÷ origins |'
+  echo '|---|--:|--:|--:|--:|--:|'
+  for heap in "8000000 32 pointers" "250000 4000 pointers" "16 64000000 pointers" "16 64000000 bytes"; do
+    read -ra shape <<<"$heap"
+    printf '%s ' "$heap"
+    measure ./large "${shape[@]}"
+    measure valgrind -q ./large "${shape[@]}"
+    measure valgrind -q --track-origins=yes ./large "${shape[@]}"
+    measure "$memproof" debug -- ./large "${shape[@]}"
+    echo
+  done | awk '{ printf "| %s blocks of %s bytes, with %s | %s | %s | %s | %s | %.2f |\n", $1, $2, $3, $5, $7, $9, $11, $11 / $9 }'
+}
+
+[ $# -gt 0 ] || set -- speed startup copy steady large
 for part in "$@"; do
   case $part in
     speed) speed ;;
     startup) startup ;;
     copy) copy ;;
     steady) steady ;;
+    large) large ;;
     *) echo "run.sh: no part is called $part" >&2 && exit 2 ;;
   esac
   echo

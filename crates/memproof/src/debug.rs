@@ -7,8 +7,12 @@ use std::io::{IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use memproof_launcher::{DEFAULT_STACK_DEPTH, Decision, Error, Options, Rules, die_by_signal};
+use memproof_launcher::{
+    DEFAULT_QUARANTINE, DEFAULT_STACK_DEPTH, Decision, Error, Options, Rules, die_by_signal,
+};
 use memproof_report::{Ending, Report, Terminal};
+
+use crate::output::keep_apart;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -50,6 +54,9 @@ pub struct Arguments {
     /// How many frames to remember of each allocation and free
     #[arg(long, value_name = "N", default_value_t = DEFAULT_STACK_DEPTH, value_parser = clap::value_parser!(u32).range(2..=256))]
     num_callers: u32,
+    /// How many bytes are freed before an address is reused; matters only to pointers that have lost their tag
+    #[arg(long, value_name = "BYTES", default_value_t = DEFAULT_QUARANTINE)]
+    quarantine: u64,
     /// Evaluate the rules on every event, with no inline checks: much slower, and finds the same
     #[arg(long)]
     plain_evaluator: bool,
@@ -59,6 +66,9 @@ pub struct Arguments {
 }
 
 pub fn run(arguments: &Arguments) -> ExitCode {
+    if let Err(status) = keep_outputs_apart(arguments) {
+        return status;
+    }
     match debug(arguments) {
         Ok(report) if !report.findings.is_empty() => arguments.error_exitcode.into(),
         Ok(Report { error: Some(_), .. }) => 2.into(),
@@ -83,9 +93,10 @@ fn debug(arguments: &Arguments) -> Result<Report, Error> {
         gdb: arguments.gdb,
         plain: arguments.plain_evaluator,
         stack_depth: arguments.num_callers,
+        quarantine: arguments.quarantine,
         ..Options::new(arguments.command.clone(), chosen_rules(arguments)?)
     };
-    arguments.json.as_deref().map(check_output).transpose()?;
+    outputs(arguments).try_for_each(|path| check_output(path))?;
     let suppressions = arguments.ci.prepare(&mut options)?;
     let keep_going = arguments.keep_going || arguments.ci.write_suppressions.is_some();
 
@@ -98,10 +109,10 @@ fn debug(arguments: &Arguments) -> Result<Report, Error> {
         if keep_going { Decision::Continue } else { Decision::Stop }
     })?;
     say(&terminal.ending(&report, std::io::stderr().is_terminal()));
-    if let Some(path) = &arguments.json {
-        memproof_files::write_whole(path, report.to_json())?;
-    }
-    arguments.ci.write(&report, &options)?;
+    let json =
+        arguments.json.as_ref().map_or(Ok(()), |path| memproof_files::write_whole(path, report.to_json()));
+    // A file that cannot be written does not keep the others from being tried.
+    json.map_err(Error::from).and(arguments.ci.write(&report, &options))?;
     Ok(report)
 }
 
@@ -118,13 +129,29 @@ fn chosen_rules(arguments: &Arguments) -> Result<Rules, Error> {
     Ok(rules)
 }
 
+fn outputs(arguments: &Arguments) -> impl Iterator<Item = &PathBuf> {
+    let ci = &arguments.ci;
+    [&arguments.json, &ci.sarif, &ci.html, &ci.write_suppressions].into_iter().flatten()
+}
+
+fn keep_outputs_apart(arguments: &Arguments) -> Result<(), ExitCode> {
+    let (ci, program) = (&arguments.ci, PathBuf::from(&arguments.command[0]));
+    // Suppressions are added to their file, which may also be read.
+    let mut reports = [&arguments.json, &ci.sarif, &ci.html].into_iter().flatten();
+    reports.try_for_each(|report| keep_apart(report, &ci.suppressions))?;
+    let inputs = || arguments.rules.iter().chain([&program]);
+    let mut files = outputs(arguments).enumerate().filter(|(_, path)| path.is_file() || !path.exists());
+    files.try_for_each(|(position, file)| keep_apart(file, inputs().chain(outputs(arguments).take(position))))
+}
+
 /// A report that cannot be written should not cost a whole run to find out.
 fn check_output(path: &Path) -> Result<(), Error> {
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let problem = match () {
         () if path.is_dir() => "it is a folder",
         () if !folder.is_dir() => "its folder does not exist",
-        () => return Ok(()),
+        () if path.exists() || tempfile::tempfile_in(folder).is_ok() => return Ok(()),
+        () => "no file can be made in its folder",
     };
     Err(Error(format!("cannot write {}: {problem}", path.display())))
 }

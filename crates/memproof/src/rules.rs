@@ -1,14 +1,14 @@
 //! `memproof rules`.
 
-use std::io::{ErrorKind, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use memproof_launcher::{Error, Rules};
+use memproof_launcher::Rules;
 use memproof_report::{Terminal, printable};
 use memproof_rules::Rule;
 
 use crate::debug::say;
+use crate::output::print;
 use crate::rules_check;
 
 #[derive(clap::Args)]
@@ -54,21 +54,12 @@ pub fn run(arguments: &Arguments) -> ExitCode {
             text
         }),
     };
-    match text.and_then(|text| print(&text)) {
-        Ok(()) => status,
+    match text {
+        Ok(text) => print(text).err().unwrap_or(status),
         Err(error) => {
             say(&Terminal::error(&error.0));
             2.into()
         }
-    }
-}
-
-fn print(text: &str) -> Result<(), Error> {
-    match std::io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
-            Err(Error(format!("cannot write to standard output: {}", memproof_files::describe(&error))))
-        }
-        _ => Ok(()),
     }
 }
 

@@ -9,10 +9,11 @@ use crate::Value;
 const LONGEST_CHAIN: usize = 40;
 const KEPT_FIRST: usize = 7;
 const KEPT_LAST: usize = 13;
+pub(crate) const LONGEST_TRACE: usize = 10_000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Place {
-    pub function: usize,
+    pub function: u32,
     pub line: u32,
 }
 
@@ -70,8 +71,8 @@ impl<T: Copy> Tree<T> {
 
 #[derive(Debug)]
 pub struct History<'p> {
-    /// Each event, with its time and place.
-    pub trace: Vec<(u64, Place, Action<'p>)>,
+    /// The first [`LONGEST_TRACE`] events, each with its place. They explain a counterexample; rules have their own.
+    pub trace: Vec<(Place, Action<'p>)>,
     chains: Tree<Link>,
     stacks: Tree<Place>,
 }
@@ -83,6 +84,11 @@ impl History<'_> {
 
     pub(crate) fn extend_chain(&mut self, chain: u32, link: Link) -> u32 {
         self.chains.push(chain, link)
+    }
+
+    /// How many steps of chains and frames of stacks it holds.
+    pub(crate) fn size(&self) -> usize {
+        self.chains.0.len() + self.stacks.0.len()
     }
 
     pub(crate) fn extend_stack(&mut self, callers: u32, place: Place) -> u32 {

@@ -22,7 +22,9 @@ pub use machine::{Machine, Redex, Verdict};
 pub use memory::{Memory, Value};
 pub use parser::SyntaxError;
 pub use syntax::Program;
-pub use watch::{Alarm, Ending, MAX_STEPS, Step, Usage, watch};
+pub use watch::{Alarm, Ending, MAX_MEGABYTES, MAX_STEPS, Step, Usage, watch};
+
+pub const MAX_FILE_BYTES: u64 = 2 << 20;
 
 /// How the name of a calculus file ends.
 pub const EXTENSION: &str = "calc";

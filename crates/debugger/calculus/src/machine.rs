@@ -4,7 +4,7 @@
 
 use memproof_rules::{ErrorState, Moment, Release};
 
-use crate::history::{Action, History, Link, Place};
+use crate::history::{Action, History, LONGEST_TRACE, Link, Place};
 use crate::memory::{ALIGNMENT, Life, Memory, Value};
 use crate::syntax::{Binary, Block, Expression, Form, Program, Statement, Unary};
 
@@ -12,7 +12,8 @@ use crate::syntax::{Binary, Block, Expression, Form, Program, Statement, Unary};
 const CODE: u64 = 0x40_0000;
 const MAX_CALL_DEPTH: usize = 100_000;
 /// Bounds the locals and the unfinished expressions of all calls in progress.
-const MAX_HELD: usize = 4_000_000;
+const MAX_HELD: usize = 1_000_000;
+const LOCALS_IN_A_STEP: u64 = 32;
 
 /// What the machine is about to do.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -74,6 +75,8 @@ pub struct Machine<'p> {
     pub history: History<'p>,
     /// How many steps it has taken.
     pub time: u64,
+    /// What it has done besides: values discarded, and locals made.
+    pub(crate) chores: u64,
     /// Where the redex is written.
     pub place: Place,
     context: Vec<Pending<'p>>,
@@ -93,7 +96,8 @@ impl<'p> Machine<'p> {
             memory: Memory::default(),
             history: History::new(),
             time: 0,
-            place: Place { function: main, line: 0 },
+            chores: 0,
+            place: Place { function: main as u32, line: 0 },
             context: Vec::with_capacity(16),
             values: Vec::new(),
             globals: Vec::new(),
@@ -152,7 +156,10 @@ impl<'p> Machine<'p> {
             }
             Pending::Apply(expression) => return Some(self.apply(expression)),
             Pending::Bind(local) => return Some(Redex::Let(local, self.pop())),
-            Pending::Discard => _ = self.pop(),
+            Pending::Discard => {
+                self.pop();
+                self.chores += 1;
+            }
             Pending::Parameter => return Some(Redex::Salloc(0, 1)),
             Pending::PassArgument => return Some(Redex::Write(*self.local(0), self.pop())),
             Pending::Return(line) => {
@@ -323,8 +330,9 @@ impl<'p> Machine<'p> {
         let callers = if self.frames.is_empty() { 0 } else { self.now().stack };
         let (locals, blocks) = (self.locals.len(), self.memory.stack_height());
         self.frames.push(Frame { function: number, locals, blocks, callers, call: self.place });
+        self.chores += function.locals.len() as u64 / LOCALS_IN_A_STEP;
         self.locals.resize(locals + function.locals.len(), Value::ZERO);
-        self.place = Place { function: number, line: function.line };
+        self.place = Place { function: number as u32, line: function.line };
         self.context
             .extend([Pending::Return(function.body.result.line), Pending::Continue(&function.body, 0)]);
         if function.has_parameter {
@@ -369,6 +377,11 @@ impl<'p> Machine<'p> {
         *self.values.last().expect("the step gave a value")
     }
 
+    /// About how many bytes it holds in what grows with time. The same run always gives the same.
+    pub(crate) fn footprint(&self) -> usize {
+        16 * self.history.size() + self.memory.footprint()
+    }
+
     fn held(&self) -> usize {
         self.locals.len() + self.context.len()
     }
@@ -378,7 +391,9 @@ impl<'p> Machine<'p> {
     }
 
     fn note(&mut self, action: Action<'p>) {
-        self.history.trace.push((self.time, self.place, action));
+        if self.history.trace.len() < LONGEST_TRACE {
+            self.history.trace.push((self.place, action));
+        }
     }
 
     fn local(&mut self, local: usize) -> &mut Value {

@@ -44,7 +44,8 @@ impl fmt::Display for Value {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Life {
     Heap,
-    Freed(Release),
+    /// With its position among the releases.
+    Freed(u32),
     Stack,
     Popped,
 }
@@ -67,6 +68,7 @@ impl Block {
 #[derive(Debug, Default)]
 pub struct Memory {
     blocks: Vec<Block>,
+    releases: Vec<Release>,
     /// The live blocks, by their first address.
     live: BTreeMap<u64, BlockId>,
     /// The written cells of the live blocks.
@@ -117,7 +119,21 @@ impl Memory {
     pub(crate) fn free(&mut self, id: BlockId, release: Release) {
         let Range { start, end } = self.block(id).range;
         self.holes.insert((room(end - start), start));
-        self.end_life(id, Life::Freed(release));
+        self.end_life(id, Life::Freed(self.releases.len() as u32));
+        self.releases.push(release);
+    }
+
+    pub(crate) fn block_count(&self) -> usize {
+        self.blocks.len()
+    }
+
+    pub(crate) fn cell_count(&self) -> usize {
+        self.cells.len()
+    }
+
+    pub(crate) fn footprint(&self) -> usize {
+        let trees = 40 * (self.live.len() + self.holes.len()) + 64 * self.cells.len();
+        size_of_val(&self.blocks[..]) + size_of_val(&self.releases[..]) + trees
     }
 
     pub(crate) fn stack_height(&self) -> usize {
@@ -187,7 +203,7 @@ impl Memory {
     /// A heap block as rules see it.
     pub fn describe(&self, id: BlockId) -> rules::Block {
         let &Block { life, range: Range { start, end }, allocated, .. } = self.block(id);
-        let freed = if let Life::Freed(release) = life { Some(release) } else { None };
+        let freed = if let Life::Freed(at) = life { Some(self.releases[at as usize]) } else { None };
         rules::Block { begin: start, size: end - start, family: Family::MALLOC, allocated, freed }
     }
 

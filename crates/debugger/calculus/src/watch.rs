@@ -1,6 +1,6 @@
 //! Runs a program, and shows each step to the rule evaluator as the engine would.
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;
 
@@ -8,8 +8,12 @@ use memproof_rules::{self as rules, BlockId, Domain, ErrorState, Event, EventKin
 
 use crate::{Machine, Program, Redex, Value, Verdict};
 
-/// The machine keeps its whole history, so a run must end somewhere.
+/// Discarding a value counts as a step, and so does every [`LOOKS_IN_A_STEP`] that the rules take.
 pub const MAX_STEPS: u64 = 10_000_000;
+/// The machine keeps every block and chain that it has made.
+pub const MAX_MEGABYTES: usize = 128;
+/// At a block or a cell, for a quantifier or a search of what is reachable.
+const LOOKS_IN_A_STEP: u64 = 4;
 
 /// What a value decides, at a `use` event.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -46,6 +50,8 @@ pub enum Ending {
     Crashed,
     /// After [`MAX_STEPS`].
     TooLong,
+    /// Past [`MAX_MEGABYTES`].
+    TooLarge,
 }
 
 /// Runs `program` under the monitor's rules, with an empty trace.
@@ -55,12 +61,16 @@ pub fn watch(
     mut observe: impl FnMut(&Step) -> ControlFlow<()>,
 ) -> Ending {
     monitor.forget();
-    let mut watcher = Watcher { machine: Machine::new(program), monitor, alarms: Vec::new() };
+    let mut watcher =
+        Watcher { machine: Machine::new(program), monitor, alarms: Vec::new(), looks: Cell::new(0) };
     for (cell, value) in watcher.machine.initializers().collect::<Vec<_>>() {
         let arguments = [cell, value].map(|value| Some(watcher.machine.memory.for_rules(value)));
         watcher.record(EventKind::Write, &arguments);
     }
-    while watcher.machine.time < MAX_STEPS {
+    while watcher.machine.time + watcher.machine.chores + watcher.looks.get() / LOOKS_IN_A_STEP < MAX_STEPS {
+        if watcher.machine.footprint() > MAX_MEGABYTES << 20 {
+            return Ending::TooLarge;
+        }
         let redex = watcher.machine.next_redex();
         let verdict = watcher.machine.verdict(redex);
         watcher.alarms.clear();
@@ -84,6 +94,7 @@ struct Watcher<'p, 'm> {
     machine: Machine<'p>,
     monitor: &'m mut Monitor,
     alarms: Vec<Alarm>,
+    looks: Cell<u64>,
 }
 
 impl Watcher<'_, '_> {
@@ -123,7 +134,7 @@ impl Watcher<'_, '_> {
                 }
             }
             Redex::Return(result) => {
-                let named = self.named(self.machine.place.function);
+                let named = self.named(self.machine.place.function as usize);
                 self.machine.reduce(redex);
                 if let Some(id) = named {
                     self.event(EventKind::Return(id), &[seen(self, result)]);
@@ -150,7 +161,7 @@ impl Watcher<'_, '_> {
     }
 
     fn check(&mut self, event: EventKind, arguments: &[Option<rules::Value>], usage: Option<Usage>) {
-        let view = View { machine: &self.machine, reachable: OnceCell::new() };
+        let view = View { machine: &self.machine, reachable: OnceCell::new(), looks: &self.looks };
         let found = |finding| self.alarms.push(Alarm { finding, event, usage });
         self.monitor.check_each(&view, &Event::new(event, arguments), found);
     }
@@ -169,6 +180,13 @@ impl Watcher<'_, '_> {
 struct View<'a> {
     machine: &'a Machine<'a>,
     reachable: OnceCell<BTreeSet<BlockId>>,
+    looks: &'a Cell<u64>,
+}
+
+impl View<'_> {
+    fn look(&self, times: usize) {
+        self.looks.set(self.looks.get() + times as u64);
+    }
 }
 
 impl State for View<'_> {
@@ -177,6 +195,7 @@ impl State for View<'_> {
     }
 
     fn blocks(&self, domain: Domain) -> Vec<BlockId> {
+        self.look(self.machine.memory.block_count());
         self.machine.memory.blocks(domain)
     }
 
@@ -187,6 +206,7 @@ impl State for View<'_> {
     }
 
     fn initialized(&self, address: &rules::Value, bytes: u64) -> bool {
+        self.look(self.machine.memory.cell_count().min(bytes as usize));
         let clamp = |number: i128| number.clamp(0, u64::MAX.into()) as u64;
         self.machine
             .memory
@@ -194,6 +214,10 @@ impl State for View<'_> {
     }
 
     fn reachable(&self, id: BlockId) -> bool {
-        self.reachable.get_or_init(|| self.machine.memory.reachable(self.machine.roots())).contains(&id)
+        let search = || {
+            self.look(self.machine.memory.cell_count());
+            self.machine.memory.reachable(self.machine.roots())
+        };
+        self.reachable.get_or_init(search).contains(&id)
     }
 }

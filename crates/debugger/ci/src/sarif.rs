@@ -7,7 +7,7 @@ use memproof_report::{Chain, Ending, Finding, Frame, Report, Sources};
 use serde_json::{Value, json};
 
 use crate::suppression;
-use crate::text::{event_heading, own_frame, project_root, resolved};
+use crate::text::{own_frame, project_root, resolved};
 
 const SCHEMA: &str =
     "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json";
@@ -106,12 +106,12 @@ impl Writer {
         let mut stacks = vec![self.stack(&finding.message, &finding.stack)];
         let mut related = Vec::new();
         for event in finding.events.iter().filter(|it| finding.leak.is_none() || it.stack != finding.stack) {
-            let stack = self.stack(&event_heading(event), &event.stack);
+            let stack = self.stack(&event.heading(), &event.stack);
             if !stacks.contains(&stack) {
                 stacks.push(stack);
             }
             if let Some(frame) = own_frame(&event.stack) {
-                let mut location = self.remark(frame, &event_heading(event));
+                let mut location = self.remark(frame, &event.heading());
                 location["id"] = related.len().into();
                 related.push(location);
             }
@@ -138,7 +138,7 @@ impl Writer {
         let mut steps = Vec::new();
         for step in &chain.steps {
             let gap = if step.after_gap { ", after steps that are not shown" } else { "" };
-            steps.push(self.remark(&step.frame, &format!("{}{gap}", step.kind.describe())));
+            steps.push(self.remark(&step.frame, &format!("{}{gap}", step.describe())));
         }
         if let Some(frame) = own_frame(&finding.stack).filter(|_| chain.name == finding.chains[0].name) {
             steps.push(self.remark(frame, &finding.message));

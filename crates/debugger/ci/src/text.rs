@@ -1,9 +1,9 @@
-//! Wording and escaping that the formats share.
+//! Paths and escaping that the formats share.
 
 use std::fmt::{self, Write};
 use std::path::{Path, PathBuf};
 
-use memproof_report::{Event, EventKind, Frame, printable};
+use memproof_report::{Frame, printable};
 
 /// Displays as HTML or XML text, or as an attribute's value, whatever it holds.
 pub struct Escaped<'a>(pub &'a str);
@@ -41,18 +41,6 @@ pub fn resolved(path: &str) -> PathBuf {
 pub fn own_frame(stack: &[Frame]) -> Option<&Frame> {
     let own = || stack.iter().filter(|frame| !frame.is_system() && frame.module.is_some());
     own().find(|frame| frame.line.is_some()).or_else(|| own().next()).or(stack.first())
-}
-
-pub fn event_heading(event: &Event) -> String {
-    let name = event.name.as_deref().unwrap_or_default();
-    match event.kind {
-        EventKind::Malloc => "The block was allocated".into(),
-        EventKind::Free => "The block was freed".into(),
-        EventKind::Call => format!("Earlier, {name} was called"),
-        EventKind::Return => format!("Earlier, {name} returned"),
-        EventKind::Write => "Earlier, there was a write".into(),
-        _ => "Earlier, there was a read".into(),
-    }
 }
 
 #[cfg(test)]

@@ -52,6 +52,7 @@ static void constant(const char *name, const char *type, size_t value) {
 int main(void) {
 #include "enums.h"
     ENUM(Vg_CoreSysCall) ENUM(SkAnonC) ENUM(SkFileC) ENUM(SkShmC) ENUM(VexTransOutputFull)
+    ENUM(VexRegUpdAllregsAtMemAccess)
     ENUM(VG_USERREQ__GDB_MONITOR_COMMAND) ENUM(VG_USERREQ__MAKE_MEM_DEFINED)
     ENUM(VG_USERREQ__MAKE_MEM_UNDEFINED) ENUM(VG_USERREQ__MAKE_MEM_DEFINED_IF_ADDRESSABLE)
     constant("GUEST_SIZE", "usize", sizeof(VexGuestAMD64State));
@@ -65,7 +66,7 @@ int main(void) {
     STMT(IMark.addr); STMT(AbiHint.nia); STMT(Put.offset); STMT(Put.data); STMT(PutI.details);
     STMT(WrTmp.tmp); STMT(WrTmp.data); STMT(Store.addr); STMT(Store.data); STMT(StoreG.details);
     STMT(LoadG.details); STMT(CAS.details); STMT(Dirty.details); STMT(Exit.guard); STMT(Exit.jk);
-    FIELD(IRConst, Ico); FIELD(IRCallee, mcx_mask); FIELD(IRRegArray, base); FIELD(IRRegArray, nElems);
+    FIELD(IRConst, Ico); FIELD(IRCallee, mcx_mask); FIELD(IRCallee, name); FIELD(IRRegArray, base); FIELD(IRRegArray, nElems);
     FIELD(IRTriop, op); FIELD(IRTriop, arg1); FIELD(IRTriop, arg2); FIELD(IRTriop, arg3);
     FIELD(IRQop, op); FIELD(IRQop, arg1); FIELD(IRQop, arg2); FIELD(IRQop, arg3); FIELD(IRQop, arg4);
     FIELD(IRPutI, descr); FIELD(IRPutI, ix); FIELD(IRPutI, bias); FIELD(IRPutI, data);
@@ -80,6 +81,7 @@ int main(void) {
     FIELD(IRSB, tyenv); FIELD(IRSB, stmts); FIELD(IRSB, stmts_used); FIELD(IRSB, next); FIELD(IRSB, jumpkind);
     FIELD(VexTranslateArgs, guest_bytes); FIELD(VexTranslateArgs, guest_bytes_addr);
     FIELD(VexTranslateArgs, chase_into_ok); FIELD(VexTranslateResult, status); FIELD(VexControl, guest_max_insns);
+    FIELD(VexControl, iropt_register_updates_default);
     FIELD(NSegment, kind); FIELD(NSegment, start); FIELD(NSegment, end); FIELD(NSegment, offset);
     FIELD(NSegment, hasR); FIELD(NSegment, hasW);
     return 0;

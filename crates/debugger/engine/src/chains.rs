@@ -93,7 +93,8 @@ impl Chains {
             free: Vec::new(),
             extensions: HashMap::new(),
         };
-        chains.site(StepKind::Gap, 0);
+        // This is `Site::GAP`, whose place is never looked at.
+        chains.site(StepKind::Constant, u64::MAX);
         chains
     }
 
@@ -229,9 +230,15 @@ impl Chains {
     }
 
     pub fn steps(&self, chain: u32) -> Vec<Step> {
-        let places = self.ancestry(chain).map(|node| &self.places[self.nodes[node as usize].site.0 as usize]);
-        let mut steps: Vec<_> =
-            places.map(|place| Step { kind: place.kind, address: place.address }).collect();
+        let mut steps = Vec::<Step>::new();
+        for site in self.ancestry(chain).map(|node| self.nodes[node as usize].site) {
+            let Place { kind, address, .. } = self.places[site.0 as usize];
+            if site != Site::GAP {
+                steps.push(Step { kind, address, after_gap: false });
+            } else if let Some(next) = steps.last_mut() {
+                next.after_gap = true;
+            }
+        }
         steps.reverse();
         steps
     }

@@ -13,13 +13,16 @@ use memproof_rules::{
 
 use crate::chains::Chains;
 use crate::collect::Schedule;
+use crate::faults::Faults;
 use crate::heap::Heap;
 use crate::hooks::Calls;
 use crate::link::give_up;
 use crate::meta::Word;
 use crate::modules::Modules;
+use crate::reach::Reach;
 use crate::runtime::Locked;
 use crate::shadow::{self, Coverage};
+use crate::sharing::Shared;
 use crate::stacks::Stacks;
 use crate::valgrind;
 
@@ -35,14 +38,16 @@ pub struct Engine {
     pub modules: Modules,
     pub calls: Calls,
     pub schedule: Schedule,
+    pub faults: Faults,
+    pub shared: Shared,
     pub time: u64,
     /// When this process was forked. Older blocks are its parent's to account for.
     pub born: u64,
     /// The rule and innermost frames of each finding so far.
     pub reported: HashSet<(usize, Vec<u64>)>,
     /// Computed when a rule first asks, and dropped with the event.
-    pub reachable: OnceCell<Vec<bool>>,
-    pub reachable_at_exit: Option<Vec<bool>>,
+    pub reachable: OnceCell<Vec<Reach>>,
+    pub reachable_at_exit: Option<Vec<Reach>>,
     /// The latest address that failed an inline check.
     pub wild: u64,
     pub exiting: bool,
@@ -80,11 +85,13 @@ impl Engine {
             plain: setup.plain,
             gdb: setup.gdb,
             coverage: Coverage::new(),
-            heap: Heap::new(),
+            heap: Heap::new(setup.quarantine),
             chains: Chains::new(),
             stacks: Stacks::new(setup.stack_depth as usize),
             modules: Modules::default(),
             schedule: Schedule::new(),
+            faults: Faults::default(),
+            shared: Shared::default(),
             time: 0,
             born: 0,
             reported: HashSet::new(),
@@ -163,6 +170,6 @@ impl State for Engine {
     }
 
     fn reachable(&self, id: BlockId) -> bool {
-        self.reachable.get_or_init(|| self.find_reachable()).get(id.0 as usize) != Some(&false)
+        self.reach(id) != Reach::Lost
     }
 }

@@ -106,7 +106,7 @@ impl Engine {
         self.passes_inline_check(pointer, width) || self.is_ordinary_by_address(pointer, width)
     }
 
-    fn is_ordinary_by_address(&self, pointer: Word, width: u64) -> bool {
+    pub fn is_ordinary_by_address(&self, pointer: Word, width: u64) -> bool {
         let inside = |id: BlockId| self.heap.is_ordinary(crate::meta::tag_of(id), pointer.value, width);
         match self.block_of(pointer) {
             Some(id) => inside(id),
@@ -116,7 +116,7 @@ impl Engine {
 
     #[cold]
     fn unusual_access(&mut self, Access { writes, pointer, width, written }: Access, context: &Context) {
-        let mut value = self.value(pointer);
+        let mut value = self.value(self.trusted(pointer, width));
         let is_custom = value.block.is_some_and(|id| self.heap.record(id).family.is_custom());
         if context.on_stack || (is_custom && self.calls.inside_allocator()) {
             value.block = None;

@@ -94,7 +94,7 @@ impl Engine {
                     position.ok_or_else(|| format!("no rule is called `{name}`; try `monitor rules`"))?;
                 self.monitor.set.rules[position].enabled = switch == "enable";
                 self.replan();
-                valgrind::discard_translations(0x1000..1 << 47);
+                valgrind::discard_translations(valgrind::ALL_CODE);
                 Ok(format!("{name} is {}\n", if switch == "enable" { "on" } else { "off" }))
             }
             ["block", address] => self.inspect(Word::plain(number(address)?), false),

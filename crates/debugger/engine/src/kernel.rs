@@ -4,20 +4,23 @@ use alloc::vec::Vec;
 use core::ffi::{CStr, c_char};
 use core::ops::Range;
 
-use memproof_protocol::{EventKind as Kind, Notice, Signal, Totals};
+use memproof_protocol::{EventKind as Kind, FINDING_DEPTH, Notice, Signal, Totals};
 
 use crate::engine::{Engine, engine};
 use crate::events::{Access, Context};
 use crate::link;
 use crate::meta::{Meta, Word};
-use crate::report::FINDING_DEPTH;
 use crate::shadow::{self, BITS, HEAP, METAS, peek};
 use crate::sys::{self, PAGE, PageMap};
 use crate::valgrind::constants::*;
 use crate::valgrind::ffi::*;
 use crate::valgrind::{self, Registers};
 
+pub const MMAP: u32 = 9;
+pub const MPROTECT: u32 = 10;
+pub const SIGACTION: u32 = 13;
 const MADVISE: u32 = 28;
+const SHMAT: u32 = 30;
 const EXECVE: u32 = 59;
 const EXIT_GROUP: u32 = 231;
 const EXECVEAT: u32 = 322;
@@ -78,6 +81,7 @@ extern "C" fn remapped(from: u64, to: u64, length: u64) {
 extern "C" fn unmapped(start: u64, length: u64) {
     let (engine, range) = (engine(), start..start.saturating_add(length));
     engine.modules.unmap(range.clone());
+    engine.shared.remove(&range);
     engine.release_custom_within(range.clone());
     if range.end <= HEAP.end {
         shadow::define(range);
@@ -174,11 +178,20 @@ extern "C" fn before_call(thread: ThreadId, number: u32, arguments: &[u64; 6], _
 
 extern "C" fn after_call(_: ThreadId, number: u32, arguments: &[u64; 6], _: u32, result: SysRes) {
     const DONT_NEED: u64 = 4;
+    const WRITABLE: u64 = 2;
+    const SHARED: u64 = 1;
     match number {
         EXECVE | EXECVEAT => link::tell(&Notice::ExecFailed),
         MADVISE if !result.failed && arguments[2] == DONT_NEED => {
             has_written(0, 0, arguments[0], arguments[1])
         }
+        MMAP if !result.failed && arguments[2] & WRITABLE != 0 && arguments[3] & SHARED != 0 => {
+            engine().shared.add(result.value..result.value + arguments[1]);
+        }
+        SHMAT if !result.failed => {
+            valgrind::segment_at(result.value).into_iter().for_each(|it| engine().shared.add(it.range));
+        }
+        _ if !result.failed => engine().faults.note(number, arguments, result.value),
         _ => {}
     }
 }
@@ -192,11 +205,16 @@ extern "C" fn slice_ends(_: ThreadId, _: u64) {
     engine().collect_if_due();
 }
 
-/// glibc keeps a dead thread's stack mapped, and what is left in it must not hide leaks.
+/// glibc keeps a dead thread's stack and its thread-local variables mapped, and what is left there must not hide leaks.
 extern "C" fn thread_ends(thread: ThreadId) {
     engine().calls.forget(thread);
     if let Some(unused) = valgrind::unused_stack(thread).filter(|_| thread != 1) {
-        PageMap::open().touched(unused, |page| shadow::undefine(page, 0));
+        // The variables lie between the stack and the thread's descriptor, which is still needed.
+        let descriptor = Registers::of(thread).get(FS_CONST);
+        let mapping = valgrind::segment_at(unused.end).map(|segment| unused.end..segment.range.end);
+        let is_own = mapping.is_some_and(|it| it.contains(&descriptor) && it.end - descriptor <= PAGE);
+        let dead = unused.start..if is_own { descriptor } else { unused.end };
+        PageMap::open().touched(dead, |page| shadow::undefine(page, 0));
     }
 }
 
@@ -240,6 +258,6 @@ pub extern "C" fn finish(_: i32) {
     engine.report_exit(false);
     link::tell(&Notice::Finished(Totals {
         allocator_hooked: engine.modules.allocator_hooked,
-        ..engine.heap.totals
+        heap: engine.heap.totals,
     }));
 }

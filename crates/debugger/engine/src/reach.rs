@@ -4,30 +4,70 @@ use alloc::vec;
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use memproof_protocol::Loss;
-use memproof_rules::{BlockId, Domain, Family, State};
+use memproof_protocol::Leak;
+use memproof_rules::{BlockId, Domain, Family};
 
 use crate::engine::Engine;
 use crate::heap::Life;
 use crate::meta::Word;
-use crate::shadow::{self, HEAP};
+use crate::shadow::{self, HEAP, peek};
 use crate::sys::{PAGE, PageMap};
 use crate::valgrind::constants::{R12, R15, RAX, RBP, RBX, RSP};
 use crate::valgrind::{self, Registers};
 
 const STACK_RED_ZONE: u64 = 128;
 
+/// The best of the paths from the roots to a block.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Reach {
+    Lost,
+    /// Some pointer on the way leads into the middle of its block.
+    Interior,
+    Sure,
+}
+
+/// A lost block's part in its structure.
+#[derive(Clone, Copy)]
+pub enum Loss {
+    /// With the bytes that hang from it.
+    Root(u64),
+    Indirect,
+}
+
 struct Search<'a> {
     engine: &'a Engine,
-    reached: Vec<bool>,
+    reached: Vec<Reach>,
     pending: Vec<BlockId>,
+    /// Of the memory that is being scanned.
+    from: Reach,
+    /// Whether a pointer into the middle of a block counts for less.
+    minds_interior: bool,
 }
 
 impl Engine {
-    /// For each block number, whether a path of defined words leads to it from a root.
-    pub fn find_reachable(&self) -> Vec<bool> {
-        let reached = vec![false; self.heap.record_count()];
-        let mut search = Search { engine: self, reached, pending: Vec::new() };
+    pub fn reach(&self, id: BlockId) -> Reach {
+        let reached = self.reachable.get_or_init(|| self.find_reachable());
+        reached.get(id.0 as usize).copied().unwrap_or(Reach::Sure)
+    }
+
+    /// One block's share of a finding at exit.
+    pub fn leak(&self, id: BlockId, losses: &[Loss]) -> Leak {
+        let bytes = self.heap.record(id).size;
+        let block = Leak { blocks: 1, bytes, ..Leak::default() };
+        match losses[id.0 as usize] {
+            _ if self.reach(id) == Reach::Interior => {
+                Leak { interior_blocks: 1, interior_bytes: bytes, ..block }
+            }
+            Loss::Root(held_bytes) => Leak { held_bytes, ..block },
+            Loss::Indirect => Leak { indirect_blocks: 1, indirect_bytes: bytes, ..block },
+        }
+    }
+
+    /// For each block number, how paths of defined words lead to it from the roots.
+    pub fn find_reachable(&self) -> Vec<Reach> {
+        let reached = vec![Reach::Lost; self.heap.record_count()];
+        let mut search =
+            Search { engine: self, reached, pending: Vec::new(), from: Reach::Sure, minds_interior: true };
         let mut dead_stacks = Vec::new();
         for thread in valgrind::threads() {
             let registers = Registers::of(thread);
@@ -50,6 +90,7 @@ impl Engine {
             }
         }
         while let Some(id) = search.pending.pop() {
+            search.from = search.reached[id.0 as usize];
             search.scan_block(id, &pages);
         }
         search.reached
@@ -58,23 +99,27 @@ impl Engine {
     /// For each block number, its part in the lost structures. Each has one root, even if it is a cycle.
     pub fn find_losses(&self) -> Vec<Loss> {
         let numbers = 0..self.heap.record_count() as u32;
-        let reached = numbers.map(|number| self.reachable(BlockId(number))).collect();
-        let mut search = Search { engine: self, reached, pending: Vec::new() };
-        let (mut losses, pages) = (vec![Loss::default(); search.reached.len()], PageMap::open());
+        let is_lost = |number| self.reach(BlockId(number)) == Reach::Lost;
+        let reached = numbers.map(|number| if is_lost(number) { Reach::Lost } else { Reach::Sure }).collect();
+        let mut search =
+            Search { engine: self, reached, pending: Vec::new(), from: Reach::Sure, minds_interior: false };
+        let (mut losses, pages) = (vec![Loss::Root(0); search.reached.len()], PageMap::open());
         for root in self.heap.blocks(Domain::Heap) {
-            if core::mem::replace(&mut search.reached[root.0 as usize], true) {
+            if core::mem::replace(&mut search.reached[root.0 as usize], Reach::Sure) != Reach::Lost {
                 continue;
             }
+            let mut held = 0;
             search.scan_block(root, &pages);
             while let Some(id) = search.pending.pop() {
-                let size = self.heap.block(id).size;
-                let indirect = Loss { indirect_blocks: 1, indirect_bytes: size, held_bytes: 0 };
-                let held = core::mem::replace(&mut losses[id.0 as usize], indirect).held_bytes;
-                losses[root.0 as usize].held_bytes += size + held;
+                held += self.heap.record(id).size;
+                if let Loss::Root(more) = core::mem::replace(&mut losses[id.0 as usize], Loss::Indirect) {
+                    held += more;
+                }
                 search.scan_block(id, &pages);
             }
+            losses[root.0 as usize] = Loss::Root(held);
             // A later root may yet turn out to hold this one.
-            search.reached[root.0 as usize] = false;
+            search.reached[root.0 as usize] = Reach::Lost;
         }
         losses
     }
@@ -115,20 +160,49 @@ impl Search<'_> {
         };
         match heap.tagged(word.meta) {
             Some(id) if heap.record(id).family.is_custom() => {
-                self.reach(Some(id));
-                self.reach(heap.near(word.value).filter(holds));
+                self.reach(Some(id), word.value);
+                self.reach(heap.near(word.value).filter(holds), word.value);
             }
-            Some(id) => self.reach(Some(id)),
+            Some(id) => {
+                self.reach(Some(id), word.value);
+                if !self.engine.shared.is_empty() {
+                    self.reach(heap.near(word.value).filter(holds), word.value);
+                }
+            }
             None => {
-                self.reach(heap.near(word.value).filter(holds));
+                self.reach(heap.near(word.value).filter(holds), word.value);
                 let families = self.engine.monitor.set.allocators.iter().map(|allocator| allocator.family);
-                families.for_each(|family: Family| self.reach(heap.custom_at(family, word.value)));
+                families
+                    .for_each(|family: Family| self.reach(heap.custom_at(family, word.value), word.value));
             }
         }
     }
 
-    fn reach(&mut self, block: Option<BlockId>) {
-        let live = block.filter(|id| self.engine.heap.record(*id).life == Life::Live);
-        self.pending.extend(live.filter(|id| !core::mem::replace(&mut self.reached[id.0 as usize], true)));
+    fn reach(&mut self, block: Option<BlockId>, pointer: u64) {
+        let Some(id) = block.filter(|id| self.reached[id.0 as usize] < self.from) else { return };
+        let record = self.engine.heap.record(id);
+        if record.life == Life::Live {
+            let is_sure = !self.minds_interior || stands_for_block(pointer, record.range());
+            let reach = if is_sure { self.from } else { Reach::Interior };
+            if self.reached[id.0 as usize] < reach {
+                self.reached[id.0 as usize] = reach;
+                self.pending.push(id);
+            }
+        }
     }
+}
+
+/// Whether a pointer leads to the start of a block, or to where a common layout puts its owner's pointer.
+fn stands_for_block(pointer: u64, block: Range<u64>) -> bool {
+    let (offset, size) = (pointer.wrapping_sub(block.start), block.end - block.start);
+    if offset == 0 || offset >= size || offset % 8 != 0 || !valgrind::is_readable(block.start..pointer + 8) {
+        return offset == 0;
+    }
+    let word = |offset| peek::<u64>(block.start + offset);
+    let is_vtable =
+        |table: u64| valgrind::is_readable(table..table.wrapping_add(8)) && valgrind::is_code(peek(table));
+    // An array after its count or its size, a counted `std::string`, and a second base class.
+    (offset == 8 && (size - 8).checked_rem(word(0)) == Some(0))
+        || (offset == 24 && word(8) == size - 25 && word(0) <= word(8))
+        || (is_vtable(word(0)) && is_vtable(word(offset)))
 }

@@ -5,7 +5,8 @@ use alloc::vec::Vec;
 
 use hashbrown::HashMap;
 use memproof_protocol::{
-    self as protocol, Chain, EventKind as Kind, Loss, Notice, PastEvent, StepKind, Verdict,
+    self as protocol, Chain, DISTINGUISHING_FRAMES, EventKind as Kind, FINDING_DEPTH, Leak, Notice,
+    PastEvent, StepKind, Verdict,
 };
 use memproof_rules::{BlockId, Event, EventKind, Family, Finding, Moment, Value};
 
@@ -13,10 +14,6 @@ use crate::engine::Engine;
 use crate::events::Context;
 use crate::valgrind::{self, Registers, constants::RIP};
 use crate::{link, sys};
-
-/// Two findings of a rule are the same if so many innermost frames are.
-const DISTINGUISHING_FRAMES: usize = 4;
-pub const FINDING_DEPTH: usize = 48;
 
 impl Engine {
     pub fn report(&mut self, finding: Finding, event: &Event, context: &Context) {
@@ -42,37 +39,37 @@ impl Engine {
             return;
         }
         let event = Event::new(EventKind::Exit, &[]);
-        let mut groups = HashMap::<_, (u64, Finding, u64, u64, Loss)>::new();
+        let mut groups = HashMap::<_, (u64, Finding, Option<Leak>)>::new();
         let mut losses = None;
         self.monitor.check_each(self, &event, |finding| {
             let block = finding.block.map(|id| self.heap.block(id));
-            let (time, size) = block.map_or((u64::MAX, 0), |block| (block.allocated.time, block.size));
+            let time = block.map_or(u64::MAX, |block| block.allocated.time);
             if time > self.born {
                 let key = (finding.rule, block.map(|block| block.allocated.stack));
-                let group =
-                    groups.entry(key).or_insert_with(|| (time, finding.clone(), 0, 0, Loss::default()));
+                let (oldest, first, total) =
+                    groups.entry(key).or_insert_with(|| (time, finding.clone(), None));
                 if let Some(id) = finding.block {
-                    group.4.add(losses.get_or_insert_with(|| self.find_losses())[id.0 as usize]);
+                    total
+                        .get_or_insert_default()
+                        .add(self.leak(id, losses.get_or_insert_with(|| self.find_losses())));
                 }
-                if time < group.0 {
-                    (group.0, group.1) = (time, finding);
+                if time < *oldest {
+                    (*oldest, *first) = (time, finding);
                 }
-                group.2 += u64::from(block.is_some());
-                group.3 += size;
             }
         });
         let mut groups: Vec<_> = groups.into_iter().collect();
         groups.sort_by_key(|((rule, _), (time, ..))| (*rule, *time));
         let mut pause = false;
-        for ((_, allocation), (_, finding, blocks, bytes, loss)) in groups {
+        for ((_, allocation), (_, finding, leak)) in groups {
             let stack = match allocation {
                 Some(stack) => self.stacks.frames(stack).into(),
                 None if can_pause => self.stacks.unwind(FINDING_DEPTH),
                 None => Vec::new(),
             };
             let described = self.describe(finding, &event, &Context::default(), stack);
-            pause |= link::ask(&Notice::Found(protocol::Finding { blocks, bytes, loss, ..described }))
-                == Some(Verdict::Pause);
+            pause |=
+                link::ask(&Notice::Found(protocol::Finding { leak, ..described })) == Some(Verdict::Pause);
         }
         if pause && can_pause {
             self.lend(valgrind::pause_for_gdb);
@@ -120,9 +117,7 @@ impl Engine {
             chains,
             events,
             block: block.map(|id| self.block_summary(id)),
-            blocks: 0,
-            bytes: 0,
-            loss: Loss::default(),
+            leak: None,
             thread: valgrind::running_thread(),
             mappings: self.modules.mappings(),
         }

@@ -200,7 +200,8 @@ pub fn undefine(range: Range<u64>, chain: u32) {
 fn map_pattern(range: Range<u64>, pattern: u64) -> Option<()> {
     const PIECE: u64 = 64 << 10;
     let tile = ((range.end - range.start) / 512).next_multiple_of(4 * PIECE);
-    let (file, piece) = (File::in_memory()?, vec![pattern; PIECE as usize / 8]);
+    let (file, piece) =
+        (File::in_memory().filter(|_| tile <= sys::largest_file())?, vec![pattern; PIECE as usize / 8]);
     (0..tile / PIECE).try_for_each(|_| file.append(&piece))?;
     range.clone().step_by(tile as usize).try_for_each(|start| {
         // SAFETY: no reference points into a shadow.

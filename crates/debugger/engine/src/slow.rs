@@ -4,14 +4,13 @@ use core::arch::global_asm;
 use core::cell::Cell;
 use core::ops::Range;
 
-use memproof_protocol::{EventKind as Kind, Instruction, Notice};
+use memproof_protocol::{EventKind as Kind, FINDING_DEPTH, Instruction, Notice};
 
 use crate::chains::Site;
 use crate::engine::{Engine, engine};
 use crate::events::{Access, Context};
 use crate::heap::Life;
 use crate::meta::{Meta, POINTER, Word};
-use crate::report::FINDING_DEPTH;
 use crate::runtime::Locked;
 use crate::valgrind::Registers;
 use crate::{copy, link, shadow};

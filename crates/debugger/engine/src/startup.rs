@@ -47,11 +47,8 @@ extern "C" fn start() {
         plain: false,
         gdb: false,
         stack_depth: 2,
-        first: false,
+        quarantine: 0,
     };
     let setup = link::ask(&Notice::Started(sys::process_id())).unwrap_or_else(unwatched);
-    if setup.first {
-        sys::die_with_parent();
-    }
     Engine::start(setup);
 }

@@ -134,9 +134,12 @@ pub fn process_id() -> u32 {
     unsafe { call(39, []) }.unwrap_or(0) as u32
 }
 
-pub fn die_with_parent() {
-    // SAFETY: touches no memory.
-    unsafe { call(157, [1, 9]) };
+/// A write past this would raise a signal, which the program would take for its own.
+pub fn largest_file() -> u64 {
+    const FILE_SIZE: u64 = 1;
+    let mut limits = [0u64; 2];
+    // SAFETY: writes `limits`.
+    unsafe { call(97, [FILE_SIZE, limits.as_mut_ptr() as u64]) }.map_or(0, |_| limits[0])
 }
 
 pub fn exit(status: u8) -> ! {

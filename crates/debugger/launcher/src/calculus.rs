@@ -5,20 +5,18 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use memproof_calculus::{
-    self as calculus, Alarm, EXTENSION, Link, MAX_STEPS, Machine, Place, Program, Redex, SyntaxError, Usage,
-    Verdict,
+    self as calculus, Alarm, EXTENSION, Link, MAX_FILE_BYTES, MAX_MEGABYTES, MAX_STEPS, Machine, Place,
+    Program, Redex, SyntaxError, Usage, Verdict,
 };
+use memproof_protocol::{DISTINGUISHING_FRAMES, FINDING_DEPTH};
 use memproof_report::{
     Block, Chain, Ending, Event, EventKind, Finding, Frame, HeapUsage, Operation, Report, Step, StepKind,
 };
 use memproof_rules::{self as rules, Domain, Moment, Monitor, RuleSet, Source};
 
+use crate::rules::read_text;
 use crate::translate::condensed;
 use crate::{Decision, Error, Options, render_rule_error};
-
-const FINDING_DEPTH: usize = 48;
-/// Two findings of a rule are the same if so many innermost frames are.
-const DISTINGUISHING_FRAMES: usize = 4;
 
 pub fn is_calculus(options: &Options) -> bool {
     options.command.first().is_some_and(|file| Path::new(file).extension().is_some_and(|it| it == EXTENSION))
@@ -31,7 +29,7 @@ pub fn run(options: &Options, decide: &mut dyn FnMut(&Finding) -> Decision) -> R
         let what = if options.gdb { "GDB cannot attach to it" } else { "it takes no arguments" };
         return Err(Error(format!("{name} is a program of the core calculus, so {what}")));
     }
-    let text = memproof_files::read_text(&options.command[0])?;
+    let text = read_text(options.command[0].as_ref(), MAX_FILE_BYTES)?;
     let program: Program = text.parse().map_err(|SyntaxError { span, message, .. }| {
         Error(render_rule_error(&rules::Error {
             source: Source { name: name.clone(), text: text.clone() },
@@ -83,6 +81,9 @@ pub fn run(options: &Options, decide: &mut dyn FnMut(&Finding) -> Decision) -> R
         calculus::Ending::Exited(status) => report.ending = Ending::Exited { status: status as u8 },
         calculus::Ending::TooLong => {
             report.error = Some(format!("{name} is still running after {MAX_STEPS} steps"))
+        }
+        calculus::Ending::TooLarge => {
+            report.error = Some(format!("{name} is still running, and has filled {MAX_MEGABYTES} MiB"))
         }
         calculus::Ending::Stopped | calculus::Ending::Crashed => {}
     }
@@ -210,7 +211,7 @@ impl Describer<'_> {
     }
 
     fn frame(&self, Place { function, line }: Place) -> Frame {
-        let function = Some(self.machine.program.function_name(function).into());
+        let function = Some(self.machine.program.function_name(function as usize).into());
         Frame { function, file: Some(self.file.into()), line: Some(line), ..Frame::default() }
     }
 

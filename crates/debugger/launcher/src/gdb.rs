@@ -33,8 +33,12 @@ impl Gdb {
         Ok(Gdb { gdb, vgdb, folder })
     }
 
+    pub fn folder(&self) -> &Path {
+        self.folder.path()
+    }
+
     pub fn pipe_prefix(&self) -> PathBuf {
-        self.folder.path().join("vgdb")
+        self.folder().join("vgdb")
     }
 
     /// GDB gives the connecting command to a shell, so the paths reach it as variables, never as text.

@@ -12,6 +12,7 @@ mod program;
 mod rules;
 mod session;
 mod signals;
+mod sweeper;
 mod symbolize;
 mod translate;
 
@@ -23,6 +24,8 @@ pub use rules::{Rules, render_rule_error};
 pub use signals::die_by_signal;
 
 pub const DEFAULT_STACK_DEPTH: u32 = 12;
+/// As in Memcheck.
+pub const DEFAULT_QUARANTINE: u64 = 20_000_000;
 
 pub struct Options {
     /// The program and its arguments.
@@ -30,12 +33,16 @@ pub struct Options {
     pub rules: Rules,
     /// Follow the program and its children through `exec`.
     pub trace_children: bool,
+    /// Pass over the findings of a fork until it executes another program.
+    pub silent_forks: bool,
     /// Start GDB attached to the program. A finding that is not suppressed then pauses it.
     pub gdb: bool,
     /// Evaluate the rules on every event, with no inline check. Far slower, and finds the same.
     pub plain: bool,
     /// How many frames to remember of each allocation, free and other past event.
     pub stack_depth: u32,
+    /// A freed block's address is not reused until so many more bytes have been freed.
+    pub quarantine: u64,
 }
 
 impl Options {
@@ -44,9 +51,11 @@ impl Options {
             command,
             rules,
             trace_children: false,
+            silent_forks: false,
             gdb: false,
             plain: false,
             stack_depth: DEFAULT_STACK_DEPTH,
+            quarantine: DEFAULT_QUARANTINE,
         }
     }
 }

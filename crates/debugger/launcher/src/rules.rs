@@ -4,7 +4,7 @@ use std::path::Path;
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use memproof_report::printable;
-use memproof_rules::{RuleSet, Source};
+use memproof_rules::{MAX_FILE_BYTES, RuleSet, Source};
 
 use crate::Error;
 
@@ -19,7 +19,7 @@ impl Rules {
     pub fn load(paths: &[impl AsRef<Path>]) -> Result<Rules, Error> {
         let mut files = Vec::new();
         for path in paths.iter().map(AsRef::as_ref) {
-            let source = Source { name: path.display().to_string(), text: memproof_files::read_text(path)? };
+            let source = Source { name: path.display().to_string(), text: read_text(path, MAX_FILE_BYTES)? };
             if !files.contains(&source) {
                 files.push(source);
             }
@@ -54,6 +54,11 @@ impl Rules {
             Error(format!("no rule is called `{name}`; there are {}", known.join(", ")))
         })
     }
+}
+
+pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String, Error> {
+    let text = memproof_files::decode_text(&memproof_files::read_bytes(path, limit)?);
+    text.map_err(|error| Error(format!("cannot read {}: {error}", path.display())))
 }
 
 /// The message, then the line with the fault marked.

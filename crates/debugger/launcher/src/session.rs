@@ -9,7 +9,8 @@ use std::path::Path;
 use std::process::{Child, ExitStatus};
 
 use memproof_protocol::{
-    self as wire, Inspection, Instruction, Module, Notice, RuleFile, Setup, Totals, Verdict,
+    self as wire, DISTINGUISHING_FRAMES, Inspection, Instruction, Module, Notice, RuleFile, Setup, Totals,
+    Verdict,
 };
 use memproof_report::{Ending, Finding, Frame, Report, Signal, Terminal, counted};
 use memproof_rules::Plan;
@@ -20,16 +21,15 @@ use crate::connection::{Connection, Listener};
 use crate::gdb::Gdb;
 use crate::hooks::HookFinder;
 use crate::signals::{self, Relay};
+use crate::sweeper::Sweeper;
 use crate::symbolize::Symbolizer;
 use crate::{Decision, Error, Options, engine, failed, program, translate};
-
-/// Two findings of a rule are the same if so many innermost frames are on the same lines.
-const DISTINGUISHING_FRAMES: usize = 4;
 
 /// What one connection has said of its process.
 #[derive(Default)]
 struct Process {
     pid: u32,
+    is_fork: bool,
     executing: Option<String>,
     /// What is wrong with the program that it is executing.
     unwatchable: Option<Error>,
@@ -59,36 +59,51 @@ pub fn run(options: &Options, decide: &mut dyn FnMut(&Finding) -> Decision) -> R
     let name = options.command.first().ok_or_else(|| Error("no program was given".into()))?;
     let executable = program::check(name)?;
     let valgrind_folder = engine::check_valgrind()?;
+    let mut relay = Relay::new().map_err(failed("handle signals"))?;
     let gdb = options.gdb.then(|| Gdb::prepare(&valgrind_folder)).transpose()?;
     let listener = Listener::open().map_err(failed("open a socket for the engine"))?;
-    let mut relay = Relay::new().map_err(failed("handle signals"))?;
+    let mut sweeper = Sweeper::start(gdb.as_ref().map(Gdb::folder)).map_err(failed("run /bin/sh"))?;
 
     let mut program =
         Reaped(engine::start(options, &listener.name, gdb.as_ref().map(Gdb::pipe_prefix).as_deref())?);
+    sweeper.watch([program.0.id()]);
+    relay.pass_on_earlier(&program.0);
     let mut debugger =
         gdb.as_ref().map(|gdb| gdb.start(&executable, program.0.id())).transpose()?.map(Reaped);
     let mut session = Session::new(options, decide, program.0.id());
     let mut connections: Vec<(Connection, Process)> = Vec::new();
-    loop {
+    let mut request_to_end = None;
+    let status = loop {
         // Whatever a process said before it ended is heard in the pass that follows.
         let status = program.0.try_wait().map_err(failed("wait for the program"))?;
         let gdb_ended = debugger.as_mut().map(|gdb| !matches!(gdb.0.try_wait(), Ok(None)));
         connections.extend(listener.accept().map(|connection| (connection, Process::default())));
         connections.retain_mut(|(connection, process)| session.serve(connection, process));
-        match (status, gdb_ended) {
-            (Some(status), None | Some(true)) => return Ok(session.finish(Some(status), connections)),
-            (None, Some(true)) => return Ok(session.finish(None, connections)),
-            _ => {}
+        let watched = connections.iter().map(|(_, process)| process.pid).filter(|pid| *pid != 0);
+        let gdb_pid = debugger.as_ref().filter(|_| gdb_ended == Some(false)).map(|gdb| gdb.0.id());
+        sweeper.watch(watched.chain(gdb_pid).chain(status.is_none().then(|| program.0.id())));
+        if gdb_ended.unwrap_or(status.is_some()) {
+            // GDB takes the signal, and ends the program in its own way.
+            break request_to_end.filter(|_| options.gdb).map(ExitStatus::from_raw).or(status);
         }
         let sockets = connections.iter().map(|(connection, _)| connection.stream.as_fd());
         let sockets = sockets.chain([listener.socket.as_fd(), relay.alarm().as_fd()]);
         let mut waiting: Vec<_> =
             sockets.map(|socket| PollFd::from_borrowed_fd(socket, PollFlags::IN)).collect();
         match poll(&mut waiting, None) {
-            Ok(_) | Err(rustix::io::Errno::INTR) => relay.pass_on(&debugger.as_ref().unwrap_or(&program).0),
+            Ok(_) | Err(rustix::io::Errno::INTR) => {
+                request_to_end = relay.pass_on(&debugger.as_ref().unwrap_or(&program).0).or(request_to_end);
+            }
             Err(error) => return Err(failed("wait for the program")(error.into())),
         }
+    };
+    let report = session.finish(status, &mut connections);
+    // A program that ends by itself may mean its forks to go on, as a daemon does.
+    if matches!(report.ending, Ending::Exited { .. }) {
+        sweeper.watch([]);
     }
+    drop(sweeper);
+    Ok(report)
 }
 
 /// A child that does not outlive the run.
@@ -137,12 +152,15 @@ impl<'a> Session<'a> {
             Notice::Log => {}
             Notice::Started(pid) => {
                 process.pid = pid;
-                connection.reply(&self.setup(pid));
+                connection.reply(&self.setup());
             }
-            Notice::Forked(pid) => process.pid = pid,
+            Notice::Forked(pid) => (process.pid, process.is_fork) = (pid, true),
             Notice::Mapped(path) => {
                 let read = |path: &Vec<u8>| self.hooks.module(Path::new(OsStr::from_bytes(path)));
                 connection.reply(self.modules.entry(path).or_insert_with_key(read));
+            }
+            Notice::Found(_) if process.is_fork && self.options.silent_forks => {
+                connection.reply(&Verdict::Continue);
             }
             Notice::Found(found) => {
                 let verdict = self.judge(found, process.pid);
@@ -170,8 +188,8 @@ impl<'a> Session<'a> {
         }
     }
 
-    fn setup(&self, pid: u32) -> Setup {
-        let Options { rules, plain, gdb, stack_depth, .. } = self.options;
+    fn setup(&self) -> Setup {
+        let Options { rules, plain, gdb, stack_depth, quarantine, .. } = self.options;
         Setup {
             files: rules
                 .files
@@ -182,7 +200,7 @@ impl<'a> Session<'a> {
             plain: *plain,
             gdb: *gdb,
             stack_depth: *stack_depth,
-            first: pid == self.first_pid,
+            quarantine: *quarantine,
         }
     }
 
@@ -257,7 +275,7 @@ impl<'a> Session<'a> {
             None => {
                 let events: Vec<_> =
                     events.into_iter().map(|it| translate::event(&mut self.symbols, it, &mappings)).collect();
-                terminal.block(value, block.map(translate::block).as_ref(), &events)
+                terminal.block(value, block.as_ref(), &events)
             }
         };
         anstream::adapter::strip_str(&text).to_string()
@@ -285,19 +303,12 @@ impl<'a> Session<'a> {
     }
 
     /// There is no `status` if GDB left before the program did.
-    fn finish(mut self, status: Option<ExitStatus>, open: Vec<(Connection, Process)>) -> Report {
+    fn finish(mut self, status: Option<ExitStatus>, open: &mut [(Connection, Process)]) -> Report {
         let is_running =
             |process: &Process| process.totals.is_none() && process.executing.is_none() && !process.stopped;
-        let others = open
-            .iter()
-            .filter(|(_, process)| ![0, self.first_pid].contains(&process.pid) && is_running(process));
-        if let count @ 1.. = others.count() {
-            let forks = counted(count as u64, "fork");
-            self.report
-                .warnings
-                .push(format!("{forks} of the program outlived it, and will go on unwatched"));
-        }
-        open.into_iter().for_each(|(connection, process)| self.close(&connection, process));
+        let is_other = |process: &Process| ![0, self.first_pid].contains(&process.pid);
+        let others = open.iter().filter(|(_, process)| is_other(process) && is_running(process)).count();
+        open.iter_mut().for_each(|(connection, process)| self.close(connection, std::mem::take(process)));
         let first = self.first.take().unwrap_or_default();
         self.report.ending =
             match status.filter(|_| !first.stopped).map(|status| (status.code(), status.signal())) {
@@ -309,7 +320,13 @@ impl<'a> Session<'a> {
                 }
                 _ => Ending::Stopped,
             };
-        self.report.heap = first.totals.map(translate::heap_usage);
+        if others > 0 && matches!(self.report.ending, Ending::Exited { .. }) {
+            let forks = counted(others as u64, "fork");
+            self.report
+                .warnings
+                .push(format!("{forks} of the program outlived it, and will go on unwatched"));
+        }
+        self.report.heap = first.totals.map(|totals| totals.heap);
         if let Some(problem) = self.what_went_unwatched(&first) {
             self.report.error.get_or_insert(problem);
         }

@@ -14,12 +14,8 @@ pub struct Relay(SignalDelivery<UnixStream, WithRawSiginfo>);
 impl Relay {
     /// A signal that is ignored stays so, for the program to inherit that.
     pub fn new() -> io::Result<Relay> {
-        let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-        let ignored = status
-            .lines()
-            .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
         let relayed = [SIGINT, SIGQUIT, SIGTERM, SIGHUP, SIGUSR1, SIGUSR2].into_iter();
-        let caught = relayed.filter(|signal| ignored.unwrap_or(0) >> (signal - 1) & 1 == 0).chain([SIGCHLD]);
+        let caught = relayed.filter(|signal| !memproof_files::is_ignored(*signal)).chain([SIGCHLD]);
         let (read, write) = UnixStream::pair()?;
         SignalDelivery::with_pipe(read, write, WithRawSiginfo, caught).map(Relay)
     }
@@ -30,15 +26,25 @@ impl Relay {
     }
 
     /// The terminal signals the whole process group, so only what another process sent is passed on.
-    pub fn pass_on(&mut self, child: &Child) {
-        for received in
-            self.0.pending().filter(|received| received.si_code <= 0 && received.si_signo != SIGCHLD)
-        {
-            if let Some(signal) = Signal::from_named_raw(received.si_signo) {
-                // It may have just ended.
-                let _ = kill_process(Pid::from_child(child), signal);
-            }
-        }
+    /// A hang-up is the exception: it goes to the session's leader alone.
+    /// Returns the signal that asks this process to end, if one came.
+    pub fn pass_on(&mut self, child: &Child) -> Option<i32> {
+        let sent = self.0.pending().filter(|it| it.si_code <= 0 || it.si_signo == SIGHUP);
+        let numbers: Vec<_> = sent.map(|received| received.si_signo).collect();
+        numbers.iter().for_each(|number| send(*number, child));
+        numbers.into_iter().find(|number| [SIGTERM, SIGHUP].contains(number))
+    }
+
+    /// What came before the child existed did not reach it, whoever sent it.
+    pub fn pass_on_earlier(&mut self, child: &Child) {
+        self.0.pending().for_each(|received| send(received.si_signo, child));
+    }
+}
+
+fn send(number: i32, child: &Child) {
+    if let Some(signal) = Signal::from_named_raw(number).filter(|_| number != SIGCHLD) {
+        // It may have just ended.
+        let _ = kill_process(Pid::from_child(child), signal);
     }
 }
 

@@ -1,7 +1,7 @@
 //! From the engine's messages to the report's types.
 
 use memproof_protocol::{self as wire, Mapping};
-use memproof_report::{Block, Chain, Event, EventKind, Finding, HeapUsage, Leak, Operation, Step, StepKind};
+use memproof_report::{Chain, Event, Finding, Step};
 
 use crate::symbolize::Symbolizer;
 
@@ -12,51 +12,32 @@ const MOST_STEPS: usize = 32;
 const FIRST_STEPS: usize = 12;
 
 pub fn finding(symbols: &mut Symbolizer, found: wire::Finding, rule: &str, pid: u32) -> Finding {
-    let (mappings, wire::Operation { kind, address, width, name }) = (&found.mappings, found.operation);
+    let mappings = &found.mappings;
     Finding {
         rule: rule.into(),
         message: found.message,
-        operation: Operation { kind: event_kind(kind), address, width, name },
+        operation: found.operation,
         stack: symbols.stack(&found.stack, mappings),
         chains: found.chains.into_iter().map(|each| chain(symbols, each, mappings)).collect(),
         events: found.events.into_iter().map(|each| event(symbols, each, mappings)).collect(),
-        block: found.block.map(block),
-        leak: (found.blocks > 0).then_some(Leak {
-            blocks: found.blocks,
-            bytes: found.bytes,
-            indirect_blocks: found.loss.indirect_blocks,
-            indirect_bytes: found.loss.indirect_bytes,
-            held_bytes: found.loss.held_bytes,
-        }),
+        block: found.block,
+        leak: found.leak,
         pid,
         thread: found.thread,
     }
 }
 
 pub fn event(symbols: &mut Symbolizer, event: wire::PastEvent, mappings: &[Mapping]) -> Event {
-    Event { kind: event_kind(event.kind), name: event.name, stack: symbols.stack(&event.stack, mappings) }
-}
-
-pub fn block(wire::Block { begin, size, family, freed }: wire::Block) -> Block {
-    Block { begin, size, family, freed }
-}
-
-pub fn heap_usage(totals: wire::Totals) -> HeapUsage {
-    let wire::Totals { allocations, frees, bytes_allocated, live_blocks, live_bytes, .. } = totals;
-    HeapUsage { allocations, frees, bytes_allocated, live_blocks, live_bytes }
+    Event { kind: event.kind, name: event.name, stack: symbols.stack(&event.stack, mappings) }
 }
 
 pub fn chain(symbols: &mut Symbolizer, chain: wire::Chain, mappings: &[Mapping]) -> Chain {
-    let (mut steps, mut after_gap) = (Vec::new(), false);
-    for step in chain.steps {
-        let Some(kind) = step_kind(step.kind) else {
-            after_gap = true;
-            continue;
-        };
+    let mut steps = Vec::new();
+    for wire::Step { kind, address, after_gap } in chain.steps {
         // Code inlined from a system header is shown where the user called it.
-        let mut frames = symbols.frames(step.address, mappings);
+        let mut frames = symbols.frames(address, mappings);
         let frame = frames.swap_remove(frames.iter().position(|frame| !frame.is_system()).unwrap_or(0));
-        steps.push(Step { frame, kind, after_gap: std::mem::take(&mut after_gap) });
+        steps.push(Step { frame, kind, after_gap });
     }
     Chain { name: chain.name, steps: condensed(steps) }
 }
@@ -83,31 +64,4 @@ fn keep(steps: Vec<Step>, wanted: impl Fn(usize, &Step) -> bool) -> Vec<Step> {
         }
     }
     kept
-}
-
-fn step_kind(kind: wire::StepKind) -> Option<StepKind> {
-    Some(match kind {
-        wire::StepKind::Constant => StepKind::Constant,
-        wire::StepKind::Allocation => StepKind::Allocation,
-        wire::StepKind::UninitializedBlock => StepKind::UninitializedBlock,
-        wire::StepKind::UninitializedFrame => StepKind::UninitializedFrame,
-        wire::StepKind::Store => StepKind::Store,
-        wire::StepKind::Copy => StepKind::Copy,
-        wire::StepKind::Gap => return None,
-    })
-}
-
-fn event_kind(kind: wire::EventKind) -> EventKind {
-    match kind {
-        wire::EventKind::Read => EventKind::Read,
-        wire::EventKind::Write => EventKind::Write,
-        wire::EventKind::Branch => EventKind::Branch,
-        wire::EventKind::Address => EventKind::Address,
-        wire::EventKind::Argument => EventKind::Argument,
-        wire::EventKind::Malloc => EventKind::Malloc,
-        wire::EventKind::Free => EventKind::Free,
-        wire::EventKind::Call => EventKind::Call,
-        wire::EventKind::Return => EventKind::Return,
-        wire::EventKind::Exit => EventKind::Exit,
-    }
 }

@@ -7,16 +7,23 @@
 
 extern crate alloc;
 
+mod facts;
 mod wire;
 
 use alloc::string::String;
 use alloc::vec::Vec;
 
+pub use facts::*;
 pub use wire::Wire;
 use wire::messages;
 
 /// The engine's one option. Its value is the launcher's address, in the abstract socket namespace.
 pub const SOCKET_OPTION: &str = "--memproof-socket=";
+
+/// Two findings of a rule are the same if so many innermost frames are.
+pub const DISTINGUISHING_FRAMES: usize = 4;
+/// The most frames in a finding's stack, unless more are asked for.
+pub const FINDING_DEPTH: usize = 48;
 
 messages! {
     pub enum Notice {
@@ -49,8 +56,8 @@ messages! {
         pub plain: bool,
         pub gdb: bool,
         pub stack_depth: u32,
-        /// Whether this process should die with the launcher.
-        pub first: bool,
+        /// How many bytes are freed before an address is reused.
+        pub quarantine: u64,
     }
 
     pub struct RuleFile {
@@ -195,45 +202,9 @@ messages! {
         pub chains: Vec<Chain>,
         pub events: Vec<PastEvent>,
         pub block: Option<Block>,
-        /// At exit: how many blocks from this stack the rule holds of, and their bytes.
-        pub blocks: u64,
-        pub bytes: u64,
-        pub loss: Loss,
+        pub leak: Option<Leak>,
         pub thread: u32,
         pub mappings: Vec<Mapping>,
-    }
-
-    /// How some blocks stand among the unreachable ones.
-    #[derive(Copy, Default)]
-    pub struct Loss {
-        /// Those of them that another unreachable block points to.
-        pub indirect_blocks: u64,
-        pub indirect_bytes: u64,
-        /// The bytes that are lost through the rest of them.
-        pub held_bytes: u64,
-    }
-
-    pub struct Operation {
-        pub kind: EventKind,
-        pub address: Option<u64>,
-        pub width: Option<u64>,
-        /// The allocator of a malloc or free, the function of a call or return,
-        /// or the parameter of a system call.
-        pub name: Option<String>,
-    }
-
-    #[derive(Copy)]
-    pub enum EventKind {
-        Read,
-        Write,
-        Branch,
-        Address,
-        Argument,
-        Malloc,
-        Free,
-        Call,
-        Return,
-        Exit,
     }
 
     pub struct PastEvent {
@@ -241,13 +212,6 @@ messages! {
         pub name: Option<String>,
         pub time: u64,
         pub stack: Vec<u64>,
-    }
-
-    pub struct Block {
-        pub begin: u64,
-        pub size: u64,
-        pub family: String,
-        pub freed: bool,
     }
 
     pub struct Chain {
@@ -259,19 +223,8 @@ messages! {
     pub struct Step {
         pub kind: StepKind,
         pub address: u64,
-    }
-
-    #[derive(Copy, Hash)]
-    pub enum StepKind {
-        Constant,
-        Allocation,
-        UninitializedBlock,
-        UninitializedFrame,
-        Store,
-        /// A store by `memcpy` or its kin.
-        Copy,
-        /// Stands for steps that were dropped.
-        Gap,
+        /// Steps were dropped just before this one.
+        pub after_gap: bool,
     }
 
     pub struct Signal {
@@ -300,19 +253,7 @@ messages! {
     #[derive(Copy, Default)]
     pub struct Totals {
         pub allocator_hooked: bool,
-        pub allocations: u64,
-        pub frees: u64,
-        pub bytes_allocated: u64,
-        pub live_blocks: u64,
-        pub live_bytes: u64,
-    }
-}
-
-impl Loss {
-    pub fn add(&mut self, more: Loss) {
-        self.indirect_blocks += more.indirect_blocks;
-        self.indirect_bytes += more.indirect_bytes;
-        self.held_bytes += more.held_bytes;
+        pub heap: HeapUsage,
     }
 }
 

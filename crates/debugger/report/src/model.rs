@@ -1,5 +1,6 @@
 //! The report. Field names are those of the JSON format, which only ever gains fields.
 
+pub use memproof_protocol::{Block, EventKind, HeapUsage, Leak, Operation, StepKind};
 use serde::{Deserialize, Serialize};
 
 pub const FORMAT_VERSION: u32 = 1;
@@ -62,15 +63,6 @@ pub struct Signal {
     pub stack: Vec<Frame>,
 }
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub struct HeapUsage {
-    pub allocations: u64,
-    pub frees: u64,
-    pub bytes_allocated: u64,
-    pub live_blocks: u64,
-    pub live_bytes: u64,
-}
-
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Finding {
     pub rule: String,
@@ -89,36 +81,6 @@ pub struct Finding {
     pub thread: u32,
 }
 
-/// What the program was about to do.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub struct Operation {
-    pub kind: EventKind,
-    pub address: Option<u64>,
-    pub width: Option<u64>,
-    /// The allocator of a malloc or free, the function of a call or return,
-    /// or the parameter of a system call, as in `write(buf)`.
-    pub name: Option<String>,
-}
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum EventKind {
-    Read,
-    Write,
-    /// A value decides a branch.
-    Branch,
-    /// A value is used as an address.
-    Address,
-    /// A value goes to the kernel, the allocator or a string function.
-    Argument,
-    Malloc,
-    Free,
-    Call,
-    Return,
-    #[default]
-    Exit,
-}
-
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Event {
     pub kind: EventKind,
@@ -126,33 +88,17 @@ pub struct Event {
     pub stack: Vec<Frame>,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub struct Block {
-    pub begin: u64,
-    pub size: u64,
-    /// `malloc`, `new`, `new[]`, or the name of a declared allocator.
-    pub family: String,
-    pub freed: bool,
-}
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub struct Leak {
-    pub blocks: u64,
-    pub bytes: u64,
-    /// Those of the blocks that hang from another lost block.
-    pub indirect_blocks: u64,
-    pub indirect_bytes: u64,
-    /// The bytes that hang from the rest of them.
-    pub held_bytes: u64,
-}
-
-impl Leak {
-    pub fn add(&mut self, more: Leak) {
-        self.blocks += more.blocks;
-        self.bytes += more.bytes;
-        self.indirect_blocks += more.indirect_blocks;
-        self.indirect_bytes += more.indirect_bytes;
-        self.held_bytes += more.held_bytes;
+impl Event {
+    pub fn heading(&self) -> String {
+        let name = self.name.as_deref().unwrap_or_default();
+        match self.kind {
+            EventKind::Malloc => "The block was allocated".into(),
+            EventKind::Free => "The block was freed".into(),
+            EventKind::Call => format!("Earlier, {name} was called"),
+            EventKind::Return => format!("Earlier, {name} returned"),
+            EventKind::Write => "Earlier, there was a write".into(),
+            _ => "Earlier, there was a read".into(),
+        }
     }
 }
 
@@ -215,21 +161,9 @@ pub struct Step {
     pub after_gap: bool,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum StepKind {
-    Constant,
-    Allocation,
-    UninitializedBlock,
-    UninitializedFrame,
-    Store,
-    /// A store by `memcpy` or its kin, shown at the caller's line.
-    Copy,
-}
-
-impl StepKind {
-    pub fn describe(self) -> &'static str {
-        match self {
+impl Step {
+    pub fn describe(&self) -> &'static str {
+        match self.kind {
             StepKind::Constant => "a constant",
             StepKind::Allocation => "allocated",
             StepKind::UninitializedBlock => "a new block",

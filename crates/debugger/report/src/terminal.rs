@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anstyle::{AnsiColor, Style};
 
-use crate::{Block, Chain, Ending, Event, EventKind, Finding, Frame, Report, Signal, Sources, counted};
+use crate::{Block, Chain, Ending, Event, Finding, Frame, Report, Signal, Sources, counted};
 
 const ALARM: Style = AnsiColor::Red.on_default().bold();
 const CAUTION: Style = AnsiColor::Yellow.on_default().bold();
@@ -71,15 +71,7 @@ impl Terminal {
     }
 
     fn event(&mut self, event: &Event) -> String {
-        let name = printable(event.name.as_deref().unwrap_or_default());
-        let heading = match event.kind {
-            EventKind::Malloc => "The block was allocated".into(),
-            EventKind::Free => "The block was freed".into(),
-            EventKind::Call => format!("Earlier, {name} was called"),
-            EventKind::Return => format!("Earlier, {name} returned"),
-            EventKind::Write => "Earlier, there was a write".into(),
-            _ => "Earlier, there was a read".into(),
-        };
+        let heading = printable(&event.heading());
         format!("\n{STRONG}{heading}{STRONG:#}\n{}", self.stack(&event.stack))
     }
 
@@ -147,7 +139,7 @@ impl Terminal {
             if step.after_gap || (!hidden.is_empty() && index == hidden.end) {
                 text += &format!("        {FAINT}…{FAINT:#}\n");
             }
-            text += &format!("  {:>3}. {} in {}\n", index + 1, step.kind.describe(), self.place(&step.frame));
+            text += &format!("  {:>3}. {} in {}\n", index + 1, step.describe(), self.place(&step.frame));
             if let Some(line) = self.sources.line(&step.frame) {
                 text += &format!("         {CODE}{}{CODE:#}\n", shortened(line));
             }

@@ -16,13 +16,13 @@ const SUPPRESSION_DEPTH: u32 = 48;
 pub struct Arguments {
     /// Also write the report as SARIF, for code-scanning services
     #[arg(long, value_name = "FILE")]
-    sarif: Option<PathBuf>,
+    pub sarif: Option<PathBuf>,
     /// Also write the report as one web page, with the chains drawn beside the source
     #[arg(long, value_name = "FILE")]
-    html: Option<PathBuf>,
+    pub html: Option<PathBuf>,
     /// Pass over the findings that this file lists; Valgrind's suppression files work too
     #[arg(long, value_name = "FILE")]
-    suppressions: Vec<PathBuf>,
+    pub suppressions: Vec<PathBuf>,
     /// Go on after findings, and add a suppression for each to this file
     #[arg(long, value_name = "FILE")]
     pub write_suppressions: Option<PathBuf>,
@@ -31,9 +31,6 @@ pub struct Arguments {
 impl Arguments {
     /// Does all that can fail before the program starts.
     pub fn prepare(&self, options: &mut Options) -> Result<Suppressions, Error> {
-        for path in [&self.sarif, &self.html, &self.write_suppressions].into_iter().flatten() {
-            super::check_output(path)?;
-        }
         self.write_suppressions.as_deref().map(present_suppressions).transpose()?;
         if self.write_suppressions.is_some() || !self.suppressions.is_empty() {
             options.stack_depth = options.stack_depth.max(SUPPRESSION_DEPTH);
@@ -41,7 +38,6 @@ impl Arguments {
         Suppressions::load(&self.suppressions).map_err(Error)
     }
 
-    /// A file that cannot be written does not keep the others from being tried.
     pub fn write(&self, report: &Report, options: &Options) -> Result<(), Error> {
         let enabled = options.rules.set().rules.iter().filter(|rule| rule.enabled);
         let rules: Vec<_> = enabled.map(|rule| sarif::Rule { name: &rule.name, text: &rule.text }).collect();

@@ -125,6 +125,44 @@ fn lost_structures_have_the_roots_that_memcheck_finds() {
 }
 
 #[test]
+fn blocks_are_possibly_lost_as_memcheck_has_them() {
+    let source = "
+        struct A { virtual ~A() {} }; struct B { virtual ~B() {} }; struct Both : A, B {};
+        struct Counted { ~Counted() {} int field; };
+        char *inside, *twice[2]; B *base; Counted *array;
+        void keep() {
+            char **holder = (char **)calloc(1, 100);
+            *holder = (char *)malloc(200);
+            inside = (char *)holder + 9;
+            twice[0] = (twice[1] = (char *)malloc(300)) + 1;
+            base = new Both;
+            array = new Counted[9];
+        }
+        int main() { keep(); }";
+    let folder = built("app.cpp", source);
+    for flags in ["--leak-check=full", "--leak-check=summary", "--leak-check=full --show-leak-kinds=all"] {
+        let flags: Vec<_> = flags.split(' ').chain(["--error-exitcode=9", "./app"]).collect();
+        let [theirs, ours] = ["valgrind", STAND_IN].map(|tool| folder.run(tool, &flags));
+        holds(
+            &ours.stderr,
+            &["possibly lost: 300 bytes in 2 blocks", "still reachable: 360 bytes in 3 blocks"],
+        );
+        let records =
+            |log| headlines(log).into_iter().filter(|line| line.contains("loss record")).collect::<Vec<_>>();
+        assert_eq!((records(&ours.stderr), ours.status), (records(&theirs.stderr), theirs.status));
+    }
+}
+
+#[test]
+fn a_silent_child_does_not_hide_the_same_error_in_its_parent() {
+    let folder = built("app.c", "int main(void) { if (fork()) wait(0); else free(main);\n free(stdin); }");
+    for (answer, errors) in [("yes", 1), ("no", 2)] {
+        let run = folder.run(STAND_IN, &[&format!("--child-silent-after-fork={answer}"), "./app"]);
+        holds(&run.stderr, &[&format!("ERROR SUMMARY: {errors} errors")]);
+    }
+}
+
+#[test]
 fn xml_streams_to_a_socket_as_qt_creator_asks() {
     let folder = built("app.cpp", EVERYTHING);
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();

@@ -50,6 +50,8 @@ fn check_all(how: &str) {
         let (program, rules) = (scratch.build(&path, how), path.with_extension("rules"));
         let written = source.lines().find_map(|line| line.split_once("OPTIONS ")).map(|(_, options)| options);
         let mut options: Vec<_> = written.into_iter().flat_map(str::split_whitespace).collect();
+        // These wait for an address to be reused.
+        options.extend(["--quarantine", "200000"].into_iter().filter(|_| source.contains("reuse(")));
         options.extend(["--rules", rules.to_str().unwrap()].into_iter().filter(|_| rules.exists()));
         for evaluator in EVALUATORS {
             let run = scratch

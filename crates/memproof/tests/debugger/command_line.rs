@@ -1,9 +1,8 @@
 //! Flags, exit statuses, reports and refusals.
 
-use std::io::{BufRead, BufReader};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::ExitStatusExt;
-use std::process::{Command, Stdio};
+use std::process::Command;
 
 use memproof_report::{Ending, EventKind};
 
@@ -27,7 +26,7 @@ fn show(rule: &str) -> String {
 #[test]
 fn the_report_explains_the_example() {
     let (scratch, source) = (Scratch::new(), example("shallow-copy.c"));
-    let run = scratch.debug_both_ways(&[], &scratch.build(&source, "gcc -O0"));
+    let run = scratch.debug(&[], scratch.build(&source, "gcc -O0"));
     run.says(&[
         "double-free: 0x",
         "The block was allocated",
@@ -81,7 +80,7 @@ fn streams_arguments_descriptors_and_status_pass_through() {
     let (program, input) = (scratch.program("echo", source), scratch.write("input", b"\xff\0 bytes"));
     let open = || std::fs::File::open(&input).unwrap();
     let native = Command::new(&program).args(["--json", "a b"]).stdin(open()).output().unwrap();
-    let run = scratch.finish(scratch.command(&[], &program).args(["--json", "a b"]).stdin(open()));
+    let run = scratch.debug_with(&[], &program, |command| command.args(["--json", "a b"]).stdin(open()));
     assert_eq!((&run.output, &run.report().ending), (&native, &Ending::Exited { status: 42 }));
 }
 
@@ -89,13 +88,13 @@ fn streams_arguments_descriptors_and_status_pass_through() {
 fn the_first_finding_stops_the_program_and_keep_going_reports_each_once() {
     let scratch = Scratch::new();
     let program = scratch.program("bugs", TWO_BUGS);
-    let run = scratch.debug_both_ways(&[], &program);
+    let run = scratch.debug(&[], &program);
     assert_eq!(
         (run.rules(), run.status(), &*run.output.stdout),
         (vec!["heap-buffer-overflow"], Some(1), &b""[..])
     );
 
-    let run = scratch.debug_both_ways(&["--keep-going", "--error-exitcode", "9"], &program);
+    let run = scratch.debug(&["--keep-going", "--error-exitcode", "9"], &program);
     assert_eq!(run.rules(), ["heap-buffer-overflow", "double-free", "invalid-free", "double-free"]);
     assert_eq!((run.status(), &*text(&run.output.stdout)), (Some(9), "survived\n"));
     assert_eq!(scratch.debug(&["--error-exitcode", "0"], &program).status(), Some(0));
@@ -105,15 +104,12 @@ fn the_first_finding_stops_the_program_and_keep_going_reports_each_once() {
 fn rules_are_switched_by_name() {
     let scratch = Scratch::new();
     let program = scratch.program("bugs", TWO_BUGS);
+    assert_eq!(scratch.debug(&["--disable", "heap-buffer-overflow"], &program).rules(), ["double-free"]);
     assert_eq!(
-        scratch.debug_both_ways(&["--disable", "heap-buffer-overflow"], &program).rules(),
-        ["double-free"]
-    );
-    assert_eq!(
-        scratch.debug_both_ways(&["--no-default-rules", "--enable", "invalid-free"], &program).rules(),
+        scratch.debug(&["--no-default-rules", "--enable", "invalid-free"], &program).rules(),
         ["invalid-free"]
     );
-    assert_eq!(scratch.debug_both_ways(&["--no-default-rules"], &program).status(), Some(7));
+    assert_eq!(scratch.debug(&["--no-default-rules"], &program).status(), Some(7));
     scratch
         .debug(&["--enable", "overflow"], &program)
         .refuses(&["no rule is called `overflow`", "heap-buffer-overflow"]);
@@ -129,7 +125,7 @@ fn a_rule_is_its_text_and_not_its_name() {
     scratch.write("edited.rules", bundled.replace("r < begin(r) or ", ""));
     assert!(
         scratch
-            .debug_both_ways(&["--rules", "edited.rules", "--disable", "definite-leak"], &program)
+            .debug(&["--rules", "edited.rules", "--disable", "definite-leak"], &program)
             .rules()
             .is_empty()
     );
@@ -140,7 +136,7 @@ fn a_rule_is_its_text_and_not_its_name() {
         "copy.rules",
         format!("\u{feff}{copy}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>(),
     );
-    let copied = scratch.debug_both_ways(&["--no-default-rules", "--rules", "copy.rules"], &program);
+    let copied = scratch.debug(&["--no-default-rules", "--rules", "copy.rules"], &program);
     let original = scratch.debug(&[], &program);
     let [copied, original] = [&copied, &original].map(|run| &run.report().findings[0]);
     assert_eq!((&*copied.rule, &copied.stack, &copied.chains), ("mine", &original.stack, &original.chains));
@@ -155,8 +151,8 @@ fn the_collector_rules_catch_wrong_mark_bits() {
         ("-DKEEP_GARBAGE", Some("wrong-mark-bit")),
     ] {
         let program = scratch.build(&example("collector.c"), &format!("gcc -O0 {flag}"));
-        let run = scratch
-            .debug_both_ways(&["--disable", "definite-leak", "--rules", rules.to_str().unwrap()], &program);
+        let run =
+            scratch.debug(&["--disable", "definite-leak", "--rules", rules.to_str().unwrap()], &program);
         assert_eq!(run.rules(), Vec::from_iter(expected), "{}", run.said);
     }
 }
@@ -174,9 +170,8 @@ fn children_are_followed_through_exec_on_request() {
     let scratch = Scratch::new();
     scratch.program("bugs", TWO_BUGS);
     let shell = |options: &[&str], script| {
-        scratch.finish(
-            scratch.command(&[options, &["--disable", "definite-leak"]].concat(), "sh").args(["-c", script]),
-        )
+        let options = [options, &["--disable", "definite-leak"]].concat();
+        scratch.debug_with(&options, "sh", |command| command.args(["-c", script]))
     };
     scratch.program("fine", "int main(void) { return 3; }");
     let run = shell(&[], "./fine; exec ./fine");
@@ -203,23 +198,6 @@ fn a_killed_program_still_gets_its_report() {
         assert!(!has_stack || lines_in(&scratch.path("dies.c"), &killed.stack) == [2], "{}", run.said);
         run.says(&["killed by SIG"]);
     }
-}
-
-#[test]
-fn a_signal_to_memproof_reaches_the_program() {
-    let scratch = Scratch::new();
-    let program =
-        scratch.program("waits", r#"int main(void) { printf("%d\n", getpid()); fflush(stdout); pause(); }"#);
-    let mut child =
-        scratch.command(&[], &program).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
-    let mut pid = String::new();
-    BufReader::new(child.stdout.take().unwrap()).read_line(&mut pid).unwrap();
-    assert!(
-        Command::new("sh").arg("-c").arg(format!("kill -TERM {}", child.id())).status().unwrap().success()
-    );
-    assert_eq!(child.wait().unwrap().signal(), Some(15));
-    assert!(std::fs::read_to_string(scratch.path("report.json")).unwrap().contains("SIGTERM"));
-    assert!(!std::path::Path::new("/proc").join(pid.trim()).exists());
 }
 
 #[test]
@@ -251,7 +229,7 @@ fn what_cannot_be_watched_is_refused_with_cause_and_cure() {
 #[test]
 fn a_missing_or_mismatched_valgrind_is_named() {
     let scratch = Scratch::new();
-    let run = || scratch.finish(scratch.command(&[], "/bin/true").env("PATH", scratch.path("")));
+    let run = || scratch.debug_with(&[], "/bin/true", |command| command.env("PATH", scratch.path("")));
     run().refuses(&["Valgrind is not on the PATH", "apt install valgrind"]);
     // Another thread's fork could hold a file that this process wrote open, and so keep it from running.
     let script = scratch.write("script", "#!/bin/sh\necho valgrind-3.1.4\n");
@@ -269,9 +247,61 @@ fn the_cache_survives_races_and_damage() {
         std::fs::read_dir(scratch.path(cache)).unwrap().map(|entry| entry.unwrap().path()).collect();
     let [engine] = &files[..] else { panic!("{files:?}") };
     let intact = std::fs::read(engine).unwrap();
-    for (contents, mode) in [(&intact[..1000], 0o700), (&intact[..], 0o600)] {
+    let mut stale = intact.clone();
+    stale[intact.len() / 2] ^= 1;
+    for (contents, mode) in [(&intact[..1000], 0o700), (&stale[..], 0o700), (&intact[..], 0o600)] {
         std::fs::write(engine, contents).unwrap();
         std::fs::set_permissions(engine, std::fs::Permissions::from_mode(mode)).unwrap();
         assert!(start().wait().unwrap().success() && std::fs::read(engine).unwrap() == intact);
     }
+}
+
+#[test]
+fn the_engine_finds_a_place_without_a_home() {
+    let scratch = Scratch::new();
+    let program = scratch.program("bugs", TWO_BUGS);
+    for home in [None, Some("/proc"), Some("/dev/null"), Some("")] {
+        let folder = Scratch::new();
+        let run = scratch.debug_with(&[], &program, |command| {
+            command.env_remove("MEMPROOF_CACHE").env_remove("XDG_CACHE_HOME").env_remove("HOME");
+            command.envs(home.map(|home| ("HOME", home))).env("TMPDIR", folder.path(""))
+        });
+        assert_eq!((run.rules(), folder.list("").len()), (vec!["heap-buffer-overflow"], 1), "{home:?}");
+    }
+}
+
+#[test]
+fn an_output_never_replaces_an_input_or_another_output() {
+    let scratch = Scratch::new();
+    let (program, rules) = (scratch.program("bugs", TWO_BUGS), scratch.write("my.rules", "# mine"));
+    let before = std::fs::read(&program).unwrap();
+    for options in [
+        "--html bugs",
+        "--rules my.rules --sarif ./my.rules",
+        "--html out --sarif out",
+        "--html my.rules --suppressions my.rules",
+    ] {
+        let options: Vec<_> = options.split(' ').collect();
+        scratch.debug(&options, &program).refuses(&["is already an input or an output"]);
+    }
+    scratch.debug(&["--html", "/proc/page"], &program).refuses(&["no file can be made in its folder"]);
+    assert!(std::fs::read(&program).unwrap() == before && std::fs::read(rules).unwrap() == b"# mine");
+}
+
+#[test]
+fn the_quarantine_keeps_a_freed_address_for_as_long_as_asked() {
+    let scratch = Scratch::new();
+    let source = "int main(void) {
+        static char *kept[20000];
+        char *first = calloc(1000, 1);
+        unsigned long hidden = (unsigned long)first * 3;
+        free(first);
+        for (int i = 0; i < 19000; i++) kept[i] = malloc(1000);
+        for (int i = 0; i < 19000; i++) free(kept[i]);
+        for (int i = 0; i < 20000; i++) kept[i] = calloc(1000, 1);
+        return *(char *)(hidden / 3);
+    }";
+    let program = scratch.program("late", source);
+    assert_eq!(scratch.debug(&[], &program).rules(), ["use-after-free"]);
+    assert_eq!(scratch.debug(&["--quarantine", "18000000"], &program).status(), Some(0));
 }

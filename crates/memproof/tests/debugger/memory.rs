@@ -1,6 +1,6 @@
 //! The engine's tables do not grow with running time.
 
-use crate::support::{Scratch, text};
+use crate::support::{EVALUATORS, Scratch, text};
 
 /// Keeps a steady heap while pointers wander through it, then prints its own peak memory in kilobytes.
 const CHURN: &str = r#"int main(int count, char **words) {
@@ -24,10 +24,13 @@ const CHURN: &str = r#"int main(int count, char **words) {
 fn a_run_ten_times_longer_takes_no_more_memory() {
     let scratch = Scratch::new();
     let program = scratch.program("churn", CHURN);
-    let [short, long] = ["300000", "3000000"].map(|rounds| {
-        let run = scratch.finish(scratch.command(&[], &program).arg(rounds));
-        assert!(run.rules().is_empty(), "{}", run.said);
-        text(&run.output.stdout).parse::<u64>().unwrap()
-    });
-    assert!(long * 10 <= short * 12, "{short} kB, then {long} kB");
+    for (evaluator, rounds) in EVALUATORS.into_iter().zip([300_000, 40_000]) {
+        let [short, long] = [rounds, 10 * rounds].map(|rounds| {
+            let options = [&["--quarantine", "500000"], evaluator].concat();
+            let run = scratch.finish(scratch.command(&options, &program).arg(rounds.to_string()));
+            assert!(run.rules().is_empty(), "{}", run.said);
+            text(&run.output.stdout).parse::<u64>().unwrap()
+        });
+        assert!(long * 10 <= short * 12, "{short} kB, then {long} kB");
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output, Stdio};
+use std::process::{Command, ExitStatus, Output, Stdio};
 
 use memproof_report::{Frame, Report};
 use tempfile::TempDir;
@@ -18,8 +18,15 @@ pub fn example(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples/debug").join(name)
 }
 
+pub const MEMPROOF: &str = env!("CARGO_BIN_EXE_memproof");
+
 pub fn memproof() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_memproof"));
+    tool(MEMPROOF)
+}
+
+/// A command with no input, which shares the tests' cache.
+pub fn tool(program: &str) -> Command {
+    let mut command = Command::new(program);
     command.env("MEMPROOF_CACHE", Path::new(env!("CARGO_TARGET_TMPDIR")).join("cache")).stdin(Stdio::null());
     command
 }
@@ -43,6 +50,24 @@ impl Scratch {
     pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> PathBuf {
         std::fs::write(self.path(name), contents).unwrap();
         self.path(name)
+    }
+
+    /// Runs a script for `sh` here, in which `$0` is memproof and `$1` is memproof-valgrind.
+    pub fn shell(&self, script: &str) -> Command {
+        let mut command = tool("sh");
+        command
+            .args(["-c", script, MEMPROOF, env!("CARGO_BIN_EXE_memproof-valgrind")])
+            .current_dir(self.0.path());
+        command
+    }
+
+    /// The names in a folder, sorted.
+    pub fn list(&self, folder: &str) -> Vec<String> {
+        let entries = std::fs::read_dir(self.path(folder)).unwrap();
+        let mut names: Vec<_> =
+            entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
     }
 
     /// `how` is a compiler and its flags, such as `gcc -O2`.
@@ -86,19 +111,23 @@ impl Scratch {
     }
 
     pub fn debug(&self, options: &[&str], program: impl AsRef<OsStr>) -> Run {
-        self.finish(&mut self.command(options, program))
+        self.debug_with(options, program, |command| command)
     }
 
-    /// Runs with each evaluator, and requires the same findings of both.
-    pub fn debug_both_ways(&self, options: &[&str], program: &Path) -> Run {
-        let [inline, plain] = EVALUATORS.map(|evaluator| self.debug(&[options, evaluator].concat(), program));
-        assert_eq!(
-            (inline.rules(), inline.status()),
-            (plain.rules(), plain.status()),
-            "{}{}",
-            inline.said,
-            plain.said
-        );
+    /// Runs with each evaluator, and requires the same findings of both. `prepare` adds to the command.
+    pub fn debug_with(
+        &self,
+        options: &[&str],
+        program: impl AsRef<OsStr>,
+        prepare: impl Fn(&mut Command) -> &mut Command,
+    ) -> Run {
+        let [inline, plain] = EVALUATORS.map(|evaluator| {
+            self.finish(prepare(&mut self.command(&[options, evaluator].concat(), &program)))
+        });
+        fn outcome(run: &Run) -> (Option<Vec<&str>>, ExitStatus) {
+            (run.report.as_ref().map(|_| run.rules()), run.output.status)
+        }
+        assert_eq!(outcome(&inline), outcome(&plain), "{}{}", inline.said, plain.said);
         inline
     }
 }

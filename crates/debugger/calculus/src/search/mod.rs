@@ -169,7 +169,7 @@ fn refute(program: &Program, monitor: &mut Monitor, rule: usize, catches: ErrorS
         let Some(fault) = fault(step, rule, catches) else { return while_legal(step) };
         // The first event is the call of `main`.
         let events = step.machine.history.trace.iter().skip(1);
-        let trace = events.map(|(_, place, action)| (place.line, action.to_string())).collect();
+        let trace = events.map(|(place, action)| (place.line, action.to_string())).collect();
         let line = step.machine.place.line;
         refutation = Some(Refutation { fault, program: program.clone(), line, redex: step.redex, trace });
         ControlFlow::Break(())

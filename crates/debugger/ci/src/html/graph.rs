@@ -63,7 +63,7 @@ fn path(finding: &Finding, position: usize) -> Vec<Node<'_>> {
     let chain = finding.chains.get(position);
     let steps = chain.iter().flat_map(|chain| &chain.steps);
     let mut path: Vec<_> =
-        steps.map(|step| node(&step.frame, step.kind.describe(), Role::Step, step.after_gap)).collect();
+        steps.map(|step| node(&step.frame, step.describe(), Role::Step, step.after_gap)).collect();
     if position == 0 {
         path.extend(own_frame(&finding.stack).map(|frame| node(frame, &finding.rule, Role::Fault, false)));
     } else if chain.is_some_and(|chain| chain.name != finding.chains[0].name)

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use graph::{Node, ROW_HEIGHT, Role};
 use memproof_report::{Ending, Finding, Frame, Report, Sources, counted};
 
-use crate::text::{Escaped, event_heading, file_name, own_frame, project_root, resolved};
+use crate::text::{Escaped, file_name, own_frame, project_root, resolved};
 
 const STYLE: &str = include_str!("page.css");
 const LONGEST_LINE: usize = 400;
@@ -101,7 +101,7 @@ impl Page {
         let heading = if finding.leak.is_some() { "The block was allocated" } else { "Call stack" };
         html += &self.stack(heading, &finding.stack, true);
         for event in finding.events.iter().filter(|it| finding.leak.is_none() || it.stack != finding.stack) {
-            html += &self.stack(&event_heading(event), &event.stack, true);
+            html += &self.stack(&event.heading(), &event.stack, true);
         }
         html + "</section>\n"
     }

@@ -25,6 +25,7 @@ impl LeakKinds {
         match kind {
             Kind::Lost => self.definite,
             Kind::Indirect => self.indirect,
+            Kind::Possible => self.possible,
             _ => self.reachable,
         }
     }
@@ -68,6 +69,7 @@ impl fmt::Display for LeakKinds {
 pub struct LeakTotals {
     pub lost: (u64, u64),
     pub indirect: (u64, u64),
+    pub possible: (u64, u64),
     pub suppressed: (u64, u64),
 }
 
@@ -77,7 +79,7 @@ pub fn loss_records(findings: &[Finding]) -> Vec<(Finding, Kind)> {
         finding.stack.iter().map(Frame::place).collect()
     }
     let leaks = || findings.iter().filter_map(|finding| Some((finding, Kind::of(finding)?, finding.leak?)));
-    let lost = leaks().filter(|(_, kind, _)| *kind != Kind::Reachable);
+    let lost = leaks().filter(|(_, kind, _)| matches!(kind, Kind::Lost | Kind::Indirect));
     let lost: HashMap<_, _> = lost.map(|(finding, _, leak)| (places(finding), leak)).collect();
     let mut records = Vec::new();
     for (finding, kind, leak) in leaks() {
@@ -86,10 +88,14 @@ pub fn loss_records(findings: &[Finding]) -> Vec<(Finding, Kind)> {
             bytes: leak.bytes.saturating_sub(bytes),
             ..Leak::default()
         };
-        let parts = if kind == Kind::Reachable {
+        let parts = if matches!(kind, Kind::Possible | Kind::Reachable) {
             // `possible-leak` counts the lost blocks too.
             let lost = lost.get(&places(finding)).copied().unwrap_or_default();
-            vec![(less(lost.blocks, lost.bytes), kind)]
+            let Leak { interior_blocks: blocks, interior_bytes: bytes, .. } = leak;
+            vec![
+                (Leak { blocks, bytes, held_bytes: 0, ..leak }, Kind::Possible),
+                (less(lost.blocks + blocks, lost.bytes + bytes), Kind::Reachable),
+            ]
         } else {
             let Leak { indirect_blocks: blocks, indirect_bytes: bytes, held_bytes, .. } = leak;
             vec![

@@ -86,19 +86,19 @@ impl Log {
     pub fn leak_summary(
         &self,
         heap: &HeapUsage,
-        LeakTotals { lost, indirect, suppressed }: LeakTotals,
+        LeakTotals { lost, indirect, possible, suppressed }: LeakTotals,
     ) -> String {
         if heap.live_blocks + lost.1 + indirect.1 + suppressed.1 == 0 {
             return self.lines(["All heap blocks were freed -- no leaks are possible", ""]);
         }
         let reachable = (
-            heap.live_bytes.saturating_sub(lost.0 + indirect.0 + suppressed.0),
-            heap.live_blocks.saturating_sub(lost.1 + indirect.1 + suppressed.1),
+            heap.live_bytes.saturating_sub(lost.0 + indirect.0 + possible.0 + suppressed.0),
+            heap.live_blocks.saturating_sub(lost.1 + indirect.1 + possible.1 + suppressed.1),
         );
         let rows = [
             ("definitely lost", lost),
             ("indirectly lost", indirect),
-            ("possibly lost", (0, 0)),
+            ("possibly lost", possible),
             ("still reachable", reachable),
             ("suppressed", suppressed),
         ];

@@ -29,6 +29,8 @@ pub enum Kind {
     Lost,
     /// Lost, and pointed to by another lost block.
     Indirect,
+    /// Reachable only by way of a pointer into the middle of a block.
+    Possible,
     Reachable,
 }
 
@@ -44,6 +46,9 @@ impl Kind {
                 Kind::Indirect
             }
             ("definite-leak", _) => Kind::Lost,
+            ("possible-leak", _) if finding.leak.is_some_and(|it| it.interior_blocks == it.blocks) => {
+                Kind::Possible
+            }
             ("possible-leak", _) => Kind::Reachable,
             ("double-free" | "invalid-free", _) => Kind::InvalidFree,
             ("mismatched-free", _) => Kind::MismatchedFree,
@@ -81,6 +86,7 @@ impl Kind {
             }
             Kind::Lost => "definitely lost".into(),
             Kind::Indirect => "indirectly lost".into(),
+            Kind::Possible => "possibly lost".into(),
             Kind::Reachable => "still reachable".into(),
         }
     }

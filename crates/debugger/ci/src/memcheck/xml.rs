@@ -67,6 +67,7 @@ pub fn error(error: &Error, unique: usize) -> String {
         Kind::Parameter { .. } => "SyscallParam",
         Kind::Lost => "Leak_DefinitelyLost",
         Kind::Indirect => "Leak_IndirectlyLost",
+        Kind::Possible => "Leak_PossiblyLost",
         Kind::Reachable => "Leak_StillReachable",
     };
     let what = match error.leak {

@@ -11,10 +11,13 @@ use std::fmt;
 use std::path::Path;
 
 use frames::wildcard;
+use memproof_files::{decode_text, read_bytes};
 use memproof_report::{Finding, printable};
 pub use write::{for_memcheck, lasting};
 
 use crate::memcheck::{self, Kind, LeakKinds};
+
+const MAX_FILE_BYTES: u64 = 8 << 20;
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Suppression {
@@ -68,9 +71,9 @@ impl Suppression {
 impl Target {
     fn covers(&self, kind: &Kind, finding: &Finding) -> bool {
         match (self, kind) {
-            (Target::Leak(kinds), Kind::Lost | Kind::Indirect) => kinds.contains(kind),
-            // Memcheck's possible leaks are reachable here.
-            (Target::Leak(kinds), Kind::Reachable) => kinds.reachable || kinds.possible,
+            (Target::Leak(kinds), Kind::Lost | Kind::Indirect | Kind::Possible | Kind::Reachable) => {
+                kinds.contains(kind)
+            }
             (Target::Parameter(wanted), Kind::Parameter { name, .. }) => wanted == name,
             (Target::Memcheck(name), Kind::Read(width) | Kind::Write(width)) => {
                 // A string function makes one access here, and many small ones under Memcheck.
@@ -131,7 +134,9 @@ impl Suppressions {
     pub fn load(paths: &[impl AsRef<Path>]) -> Result<Suppressions, String> {
         let mut all = Vec::new();
         for path in paths.iter().map(AsRef::as_ref) {
-            let text = memproof_files::read_text(path).map_err(|error| error.to_string())?;
+            let bytes = read_bytes(path, MAX_FILE_BYTES).map_err(|error| error.to_string())?;
+            let text =
+                decode_text(&bytes).map_err(|error| format!("cannot read {}: {error}", path.display()))?;
             let located = |(line, problem)| format!("{}:{line}: {problem}", path.display());
             all.extend(parse::file(&text).map_err(located)?);
         }

@@ -5,6 +5,7 @@ use crate::memcheck::LeakKinds;
 
 /// Matching takes time in proportion to this. Valgrind's own limit is the same.
 const MOST_FRAMES: usize = 500;
+const LONGEST_LINE: usize = 1 << 16;
 const SIZES: [&str; 6] = ["1", "2", "4", "8", "16", "32"];
 const OTHER_KINDS: [&str; 13] = [
     "Cond",
@@ -30,6 +31,9 @@ type Problem = (usize, String);
 
 pub fn file(text: &str) -> Result<Vec<Suppression>, Problem> {
     let lines = (1..).zip(text.lines().map(str::trim));
+    if let Some((number, _)) = lines.clone().find(|(_, line)| line.len() > LONGEST_LINE) {
+        return Err((number, format!("this line is longer than {LONGEST_LINE} bytes")));
+    }
     let mut lines = lines.filter(|(_, line)| !line.is_empty() && !line.starts_with('#'));
     let mut suppressions = Vec::new();
     while let Some((start, line)) = lines.next() {
@@ -41,12 +45,17 @@ pub fn file(text: &str) -> Result<Vec<Suppression>, Problem> {
             match lines.next() {
                 Some((_, "}")) => break,
                 Some((_, "{")) | None => return Err((start, "this suppression has no closing `}`".into())),
+                Some(_) if body.len() > MOST_FRAMES + 3 => return Err(wrong_length(start)),
                 Some(line) => body.push(line),
             }
         }
         suppressions.extend(entry(start, &body)?);
     }
     Ok(suppressions)
+}
+
+fn wrong_length(start: usize) -> Problem {
+    (start, format!("a suppression needs 1 to {MOST_FRAMES} frames; `...` stands for any"))
 }
 
 fn quoted(line: &str) -> String {
@@ -74,7 +83,7 @@ fn entry(start: usize, body: &[Line]) -> Result<Option<Suppression>, Problem> {
         () => return Ok(None),
     };
     if !(1..=MOST_FRAMES).contains(&frames.len()) {
-        return Err((start, format!("a suppression needs 1 to {MOST_FRAMES} frames; `...` stands for any")));
+        return Err(wrong_length(start));
     }
     let frames = frames.iter().map(pattern).collect::<Result<_, _>>()?;
     Ok(Some(Suppression { name: (*name).into(), target, frames }))

@@ -94,7 +94,8 @@ pub fn for_memcheck(finding: &Finding, kind: &Kind, depth: usize) -> Suppression
         Kind::Parameter { name, .. } => Target::Parameter(name.clone()),
         Kind::Lost => Target::Leak(LeakKinds { definite: true, ..LeakKinds::NONE }),
         Kind::Indirect => Target::Leak(LeakKinds { indirect: true, ..LeakKinds::NONE }),
-        Kind::Reachable => Target::Leak(LeakKinds { reachable: true, possible: true, ..LeakKinds::NONE }),
+        Kind::Possible => Target::Leak(LeakKinds { possible: true, ..LeakKinds::NONE }),
+        Kind::Reachable => Target::Leak(LeakKinds { reachable: true, ..LeakKinds::NONE }),
     };
     let pattern = |frame: &Frame| match frame.symbol.as_deref().or(frame.function.as_deref()) {
         // The sized and aligned forms of an operator look alike by the time that they reach the allocator.

@@ -1,6 +1,5 @@
 //! Where the program's blocks live. All bookkeeping is elsewhere, out of reach of its bad writes.
 
-use alloc::collections::VecDeque;
 use alloc::vec::Vec;
 
 use crate::region::{Home, Region};
@@ -9,10 +8,8 @@ use crate::{sys, valgrind};
 
 /// Unused bytes after each block, by which an overflow shows when its pointer has no tag.
 pub const RED_ZONE: u64 = 16;
-/// A freed slot rests until so many bytes more have been freed, for the same reason.
-const QUARANTINE: u64 = 2 << 20;
 /// A freed slot of this size gives its pages back.
-const LARGE: u64 = 256 << 10;
+pub const LARGE: u64 = 256 << 10;
 /// The arena is dealt out in spans of whole chunks. A span holds slots of one size.
 const CHUNK: u64 = 64 << 10;
 const SMALLEST_SLOT: u64 = 32;
@@ -38,8 +35,6 @@ pub struct Arena {
     spans: Vec<Slot>,
     /// The number of the block that last had each slot.
     owners: Region<u32>,
-    quarantine: VecDeque<Slot>,
-    resting: u64,
     mapped: u64,
     largest: u64,
 }
@@ -59,8 +54,6 @@ impl Arena {
             classes: (0..=class_of(HEAP.end).0).map(|_| Class::default()).collect(),
             spans: Vec::new(),
             owners: Region::new(Home::Owners, ((HEAP.end - HEAP.start) / SMALLEST_SLOT) as usize),
-            quarantine: VecDeque::new(),
-            resting: 0,
             mapped: HEAP.start,
             largest: sys::total_memory().min(HEAP.end - HEAP.start),
         }
@@ -94,21 +87,18 @@ impl Arena {
         Some(start)
     }
 
-    pub fn give_back(&mut self, slot: Slot) {
+    /// The slot's block is freed.
+    pub fn vacate(&mut self, slot: Slot) {
         if slot.size >= LARGE {
             for plane in [0, BITS, METAS] {
                 shadow::zero(slot.start + plane..slot.start + slot.size + plane);
             }
         }
-        // A large slot holds no memory while it rests, and must not flush the small ones out.
-        let weight = |slot: Slot| slot.size.min(LARGE / 4);
-        self.quarantine.push_back(slot);
-        self.resting += weight(slot);
-        while self.resting > QUARANTINE {
-            let Some(oldest) = self.quarantine.pop_front() else { break };
-            self.resting -= weight(oldest);
-            self.classes[class_of(oldest.size).0].free.push(oldest.start);
-        }
+    }
+
+    /// The slot may be taken again.
+    pub fn give_back(&mut self, slot: Slot) {
+        self.classes[class_of(slot.size).0].free.push(slot.start);
     }
 
     /// Past the last slot of a span, this is a slot that never has an owner.

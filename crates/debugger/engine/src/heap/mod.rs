@@ -4,16 +4,18 @@
 //! taken for a pointer to the address's next owner. [`crate::collect`] finds the records that can go.
 
 mod arena;
+mod quarantine;
 
 use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 use core::ops::Range;
 
-use memproof_protocol::Totals;
+use memproof_protocol::HeapUsage;
 use memproof_rules::{Block, BlockId, Domain, Family, Moment, Release, SMALLEST_ORDINARY_ADDRESS, Value};
 
 use self::arena::Arena;
 pub use self::arena::RED_ZONE;
+use self::quarantine::Quarantine;
 use crate::link::give_up;
 use crate::meta::{MAX_BLOCKS, Meta, tag_of};
 use crate::region::{Home, Region, Zeroable};
@@ -55,6 +57,7 @@ impl Record {
 
 pub struct Heap {
     arena: Arena,
+    quarantine: Quarantine,
     /// What inline checks read: words `tag` and `tag + 1` bound the bytes that the tag may touch.
     /// Tag 0 may touch everything between null's page and the heap; a freed block's, nothing.
     bounds: Region<u64>,
@@ -66,23 +69,24 @@ pub struct Heap {
     pub replaced: usize,
     /// The blocks of custom allocators that last owned each address, by family and begin.
     custom: BTreeMap<(u16, u64), BlockId>,
-    pub totals: Totals,
+    pub totals: HeapUsage,
 }
 
 impl Heap {
-    pub fn new() -> Heap {
+    pub fn new(quarantine: u64) -> Heap {
         // Arithmetic can make any 32-bit tag, and inline checks index by it as it is.
         let mut bounds = Region::new(Home::Bounds, (1 << 32) + 512);
         bounds[..2].copy_from_slice(&[SMALLEST_ORDINARY_ADDRESS, HEAP.start]);
         Heap {
             arena: Arena::new(),
+            quarantine: Quarantine::new(quarantine),
             bounds,
             records: Region::new(Home::Records, MAX_BLOCKS),
             used: 1,
             unused: Vec::new(),
             replaced: 0,
             custom: BTreeMap::new(),
-            totals: Totals::default(),
+            totals: HeapUsage::default(),
         }
     }
 
@@ -210,7 +214,13 @@ impl Heap {
         self.totals.live_blocks -= 1;
         self.totals.live_bytes -= record.size;
         if let Some(slot) = self.arena.slot_at(record.begin).filter(|_| !record.family.is_custom()) {
-            self.arena.give_back(slot);
+            self.arena.vacate(slot);
+            self.quarantine.admit(id, record.size);
+        }
+        while let Some(rested) = self.quarantine.discharge(|id| self.records[id.0 as usize].size) {
+            if let Some(slot) = self.arena.slot_at(self.record(rested).begin) {
+                self.arena.give_back(slot);
+            }
         }
     }
 

@@ -158,7 +158,7 @@ impl Engine {
 
     /// A custom allocator may give `free` a pointer that it worked out from one of its own blocks.
     fn system_block(&mut self, pointer: Word) -> Option<BlockId> {
-        let block = self.block_of(pointer)?;
+        let block = self.block_of(self.trusted(pointer, 0))?;
         let own = self.heap.record(block).family.is_custom() && self.calls.inside_allocator();
         if own { self.heap.near(pointer.value) } else { Some(block) }
     }

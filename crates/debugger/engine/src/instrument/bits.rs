@@ -7,7 +7,7 @@ use super::builder::{Atom, Builder, u64_of};
 use super::{Instrumenter, bits_type};
 use crate::valgrind::constants::*;
 use crate::valgrind::ffi;
-use crate::valgrind::ir::{self, Expr, Op, Type};
+use crate::valgrind::ir::{self, Expr, ExprView, Op, Type};
 
 /// The width in bits of the lanes of a vector operation, which VEX's names end with, as in `Add16x8`.
 fn lane_width(op: Op, ty: Type) -> Option<u64> {
@@ -28,7 +28,38 @@ pub fn is_equality(op: Op) -> bool {
     matches!(op, Iop_CmpEQ8..=Iop_CmpNE64 | Iop_ExpCmpNE8..=Iop_ExpCmpNE64)
 }
 
+/// Whether a comparison of integers is signed, and whether it is strict.
+pub fn order(op: Op) -> Option<(bool, bool)> {
+    match op {
+        Iop_CmpLT32S | Iop_CmpLT64S => Some((true, true)),
+        Iop_CmpLE32S | Iop_CmpLE64S => Some((true, false)),
+        Iop_CmpLT32U | Iop_CmpLT64U => Some((false, true)),
+        Iop_CmpLE32U | Iop_CmpLE64U => Some((false, false)),
+        _ => None,
+    }
+}
+
 impl Instrumenter<'_> {
+    /// Either way round, a comparison with a constant asks whether a value is below some limit.
+    pub(super) fn below_limit(&self, op: Op, a: Atom, b: Atom) -> Option<(Atom, u64)> {
+        let (_, strict) = order(op)?;
+        match (self.folded(a.expr), self.folded(b.expr)) {
+            (None, Some(limit)) => Some((a, limit.wrapping_add((!strict).into()))),
+            (Some(limit), None) => Some((b, limit.wrapping_add(strict.into()))),
+            _ => None,
+        }
+    }
+
+    /// VEX leaves some work on constants undone, when it turns a test of the flags into a comparison.
+    fn folded(&self, atom: Expr) -> Option<u64> {
+        match self.definition(atom) {
+            ExprView::Binary(Iop_Shl64, value, by) => Some(value.constant()? << (by.constant()? % 64)),
+            ExprView::Binary(Iop_And64, value, mask) => Some(value.constant()? & mask.constant()?),
+            ExprView::Unary(Iop_64to32, value) => Some((value.constant()? as u32).into()),
+            _ => atom.constant(),
+        }
+    }
+
     fn bits(&self, atom: Atom) -> Atom {
         self.shade(atom.expr).bits
     }
@@ -124,14 +155,44 @@ impl Instrumenter<'_> {
                 let differs = out.is_nonzero(out.and(out.xor(a, b), out.not(either)));
                 out.choose(differs, u64_of(0), out.widen(either))
             }
-            Iop_CmpLT32S | Iop_CmpLT64S if b.is_zero() => sign_of(out, left),
-            Iop_CmpLE32S | Iop_CmpLE64S if a.is_zero() => sign_of(out, right),
+            _ if order(op).is_some() => match self.below_limit(op, a, b) {
+                Some((value, limit)) => self.order_bits(value, limit, ir::size_of(a.ty)),
+                None => self.any_undefined(&[a.expr, b.expr], ty),
+            },
             Iop_8HLto16 | Iop_16HLto32 | Iop_32HLto64 | Iop_64HLto128 | Iop_64HLtoV128 | Iop_V128HLtoV256 => {
                 out.binary(op, left, right)
             }
             Iop_SetV128lo32 | Iop_SetV128lo64 => out.binary(op, left, right),
             _ => self.vector_bits(op, a, b, ty).unwrap_or_else(|| self.any_undefined(&[a.expr, b.expr], ty)),
         }
+    }
+
+    /// Of `value < limit`, on its low `bytes`. The bits under the limit's lowest one do not matter, and
+    /// compilers rely on that to test a bit-field where it lies.
+    fn order_bits(&self, value: Atom, limit: u64, bytes: u64) -> Atom {
+        // VEX compares narrow values by shifting them to the top.
+        let shift = match self.definition(value.expr) {
+            ExprView::Binary(Iop_Shl32 | Iop_Shl64, _, by) => by.constant().unwrap_or(0) % 64,
+            _ => 0,
+        };
+        let (limit, top) = (limit.checked_next_multiple_of(1 << shift).unwrap_or(0), 8 * bytes as u32 - 1);
+        let matters = (u64::MAX >> (63 - top)) & (u64::MAX << limit.trailing_zeros().min(top));
+        self.out.and(self.out.widen(self.bits(value)), u64_of(matters))
+    }
+
+    /// The same for a comparison that VEX leaves to its helper, if this is one.
+    pub(super) fn flag_test_bits(&self, call: Expr) -> Option<Atom> {
+        const SUBTRACT_BYTES: u64 = 5;
+        let [condition, operation, value, constant] = call.flag_test()?;
+        let size = operation.constant()?.checked_sub(SUBTRACT_BYTES).filter(|size| *size < 4)?;
+        // The processor's condition codes, each paired with its opposite.
+        let limit = match condition.constant()? & !1 {
+            0x2 | 0xc => constant.constant()?,
+            0x6 | 0xe => constant.constant()?.wrapping_add(1),
+            _ => return None,
+        };
+        let bits = self.order_bits(self.out.atom(value), limit, 1 << size);
+        Some(self.out.smear(bits, Ity_I64))
     }
 
     fn vector_bits(&self, op: Op, a: Atom, b: Atom, ty: Type) -> Option<Atom> {
@@ -189,8 +250,4 @@ fn masked(out: Builder, (a, left): (Atom, Atom), (b, right): (Atom, Atom)) -> At
         () if left.is_zero() => out.and(right, a),
         () => out.and(out.or(left, right), out.and(out.or(a, left), out.or(b, right))),
     }
-}
-
-fn sign_of(out: Builder, bits: Atom) -> Atom {
-    out.shift(Iop_Shr64, out.widen(bits), 8 * ir::size_of(bits.ty) as u8 - 1)
 }

@@ -4,7 +4,7 @@ use memproof_protocol::ModuleRole;
 use memproof_rules::{Arithmetic, Comparison, Guard, Operand, SMALLEST_ORDINARY_ADDRESS};
 
 use super::Instrumenter;
-use super::bits::is_equality;
+use super::bits::{is_equality, order};
 use super::builder::{Atom, u64_of};
 use super::memory::{Address, BITS_PLANE};
 use super::pasts::Past;
@@ -313,20 +313,8 @@ impl Instrumenter<'_> {
         };
         let (a, b) = (out.atom(a), out.atom(b));
         let bits = || out.or(self.shade(a.expr).bits, self.shade(b.expr).bits);
-        let order = match op {
-            Iop_CmpLT32S | Iop_CmpLT64S => Some((Spot::SIGNED, true)),
-            Iop_CmpLE32S | Iop_CmpLE64S => Some((Spot::SIGNED, false)),
-            Iop_CmpLT32U | Iop_CmpLT64U => Some((0, true)),
-            Iop_CmpLE32U | Iop_CmpLE64U => Some((0, false)),
-            _ => None,
-        };
-        // Either way round, the branch asks whether the variable is below some limit.
-        let limited = order.and_then(|(flags, strict)| match (a.constant(), b.constant()) {
-            (None, Some(limit)) => Some((flags, a, limit.wrapping_add((!strict).into()))),
-            (Some(limit), None) => Some((flags, b, limit.wrapping_add(strict.into()))),
-            _ => None,
-        });
-        if let Some((flags, value, limit)) = limited {
+        if let Some((value, limit)) = self.below_limit(op, a, b) {
+            let flags = if matches!(order(op), Some((true, _))) { Spot::SIGNED } else { 0 };
             let (bits, limit) = (bits(), Atom::new(value.ty, limit));
             let arguments = [spot(ir::size_of(value.ty), flags), label, bits, value, limit];
             out.call(&slow::BRANCH_ON_ORDER, arguments, suspect(bits));
@@ -335,7 +323,7 @@ impl Instrumenter<'_> {
             out.call(&slow::BRANCH_ON_EQUALITY, [spot(0, 0), label, bits, out.xor(a, b)], suspect(bits));
         } else {
             out.call(&slow::BRANCH, [spot(0, 0), label, shade.bits, u64_of(0)], suspect(shade.bits));
-            if order.is_some() {
+            if order(op).is_some() {
                 // Every bit of both operands has now been tested, which spares the rest of the block.
                 self.take_bits(a);
                 self.take_bits(b);

@@ -110,7 +110,9 @@ impl Instrumenter<'_> {
         let (out, size) = (self.out, ir::size_of(ty));
         // The loader and compilers of regular expressions have searches of their own, which cannot be found
         // to be replaced. They look past the end of the text, and throw away what they find there.
-        let is_search = self.role == ModuleRole::Loader || (self.is_generated && self.scans);
+        const RESTORE_REGISTERS: (u8, u8) = (0x0f, 0xae);
+        let in_loader = self.role == ModuleRole::Loader && self.opcode() != RESTORE_REGISTERS;
+        let is_search = in_loader || (self.is_generated && self.scans);
         let tracked = self.engine.plan.definedness && !(is_search && size > 8);
         let ty = bits_type(ty);
         let bits = if tracked { out.load(ty, self.in_plane(BITS_PLANE, address)) } else { out.zero(ty) };

@@ -192,7 +192,7 @@ impl Instrumenter<'_> {
     fn opcode(&self) -> (u8, u8) {
         let start = self.instruction + u64::from(peek::<u8>(self.instruction) & 0xf0 == 0x40);
         let first = peek(start);
-        (first, if first == 0xff { peek(start + 1) } else { 0 })
+        (first, if matches!(first, 0x0f | 0xff) { peek(start + 1) } else { 0 })
     }
 
     fn is_call(&self) -> bool {
@@ -291,7 +291,10 @@ impl Instrumenter<'_> {
             ExprView::Nary(op, operands) => {
                 Shade { bits: self.nary_bits(op, &operands, result.ty), past: self.nary_past(op, &operands) }
             }
-            ExprView::PureCall(operands) => self.depending_on(&operands, result.ty),
+            ExprView::PureCall(operands) => match self.flag_test_bits(value) {
+                Some(bits) => Shade { bits, past: self.mixed(&operands) },
+                None => self.depending_on(&operands, result.ty),
+            },
             ExprView::Choice(condition, then, otherwise) => {
                 let [then, otherwise] = [then, otherwise].map(|side| self.shade_with_origin(out.atom(side)));
                 let chosen = self.select(out.atom(condition), then, otherwise, result.ty);

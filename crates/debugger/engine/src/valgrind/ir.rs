@@ -122,6 +122,16 @@ impl Expr {
         }
     }
 
+    /// A test of the flags that VEX has not turned into a comparison: its condition code, the kind of
+    /// instruction that set the flags, and that one's operands.
+    pub fn flag_test(self) -> Option<[Expr; 4]> {
+        let callee = (field::<u32>(self.0, 0) == Iex_CCall).then(|| field(self.0, Iex_CCall_cee))?;
+        // SAFETY: every callee has a name.
+        let name = unsafe { core::ffi::CStr::from_ptr(field(callee, IRCallee_name)) };
+        let arguments = expressions(field(self.0, Iex_CCall_args));
+        arguments.first_chunk().copied().filter(|_| name == c"amd64g_calculate_condition")
+    }
+
     pub fn temporary(self) -> Option<Temporary> {
         (field::<u32>(self.0, 0) == Iex_RdTmp).then(|| field(self.0, Iex_RdTmp_tmp))
     }

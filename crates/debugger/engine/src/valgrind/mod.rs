@@ -16,10 +16,12 @@ use core::ptr::null_mut;
 
 use self::constants::*;
 pub use self::ffi::ThreadId;
-pub use self::wraps::request_shorter_block;
+pub use self::wraps::{keep_registers_precise, request_shorter_block};
 use crate::meta::{Meta, Word};
 use crate::shadow::{self, peek, poke};
 use crate::sys::File;
+
+pub const ALL_CODE: Range<u64> = 0x1000..1 << 47;
 
 const READ: u32 = 1;
 const WRITE: u32 = 2;
@@ -228,9 +230,12 @@ pub fn hide_from_program(file: File) -> File {
     File(ffi::vgPlain_safe_fd(descriptor as i32) as u64)
 }
 
+/// Closes the core's copy of standard error, which would keep a pipe open after the program has closed it.
 pub fn log_to(file: File) {
+    let sink = &raw mut ffi::vgPlain_log_output_sink as u64;
+    drop(u64::try_from(peek::<i32>(sink)).ok().filter(|copy| *copy > 2).map(File));
     let descriptor = core::mem::ManuallyDrop::new(hide_from_program(file)).0;
-    poke(&raw mut ffi::vgPlain_log_output_sink as u64, descriptor as i32);
+    poke(sink, descriptor as i32);
 }
 
 pub fn discard_translations(range: Range<u64>) {

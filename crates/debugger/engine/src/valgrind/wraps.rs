@@ -37,6 +37,13 @@ pub fn request_shorter_block() {
     TOO_LONG.0.set(true);
 }
 
+/// From now on, every register is up to date at each access to memory.
+pub fn keep_registers_precise() {
+    let updates = &raw mut vex_control as u64 + VexControl_iropt_register_updates_default as u64;
+    poke(updates, peek::<u32>(updates).max(VexRegUpdAllregsAtMemAccess));
+    super::discard_translations(super::ALL_CODE);
+}
+
 /// A hooked function always starts a block, where every register is up to date.
 extern "C" fn may_chase(context: u64, address: u64) -> bool {
     engine().modules.entry(address).is_none() && CORE_CHASE.0.get().is_some_and(|core| core(context, address))

@@ -7,7 +7,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use memproof_ci::memcheck::LeakKinds;
-use memproof_launcher::DEFAULT_STACK_DEPTH;
+use memproof_launcher::{DEFAULT_QUARANTINE, DEFAULT_STACK_DEPTH};
 
 use crate::sink::Destination;
 
@@ -15,7 +15,7 @@ use crate::sink::Destination;
 const WITHOUT_EFFECT: &str = "\
     alignment allow-mismatched-debuginfo aspace-minaddr avg-transtab-entry-size command-line-only \
     default-suppressions dsymutil enable-debuginfod error-limit expensive-definedness-checks fair-sched \
-    freelist-big-blocks freelist-vol input-fd keep-debuginfo keep-stacktraces kernel-variant \
+    freelist-big-blocks input-fd keep-debuginfo keep-stacktraces kernel-variant \
     leak-check-heuristics leak-resolution main-stacksize max-stackframe max-threads merge-recursive-frames \
     num-transtab-sectors partial-loads-ok px-default read-inline-info read-var-info redzone-size resync-filter \
     run-cxx-freeres run-libc-freeres show-below-main show-emwarns show-realloc-size-zero sigill-diagnostics \
@@ -62,6 +62,7 @@ pub struct Flags {
     pub undefined_values: bool,
     pub mismatched_frees: bool,
     pub callers: usize,
+    pub quarantine: u64,
     pub demangle: bool,
     pub full_path_after: Vec<String>,
     pub suppressions: Vec<PathBuf>,
@@ -92,6 +93,7 @@ impl Default for Flags {
             undefined_values: true,
             mismatched_frees: true,
             callers: DEFAULT_STACK_DEPTH as usize,
+            quarantine: DEFAULT_QUARANTINE,
             demangle: true,
             full_path_after: Vec::new(),
             suppressions: Vec::new(),
@@ -196,6 +198,7 @@ impl Flags {
                 let callers = value.parse().ok().filter(|callers| (1..=500).contains(callers));
                 self.callers = callers.ok_or("expected a number from 1 to 500")?;
             }
+            "freelist-vol" => self.quarantine = value.parse().or(Err("expected a number of bytes"))?,
             "demangle" => self.demangle = yes()?,
             "fullpath-after" => self.full_path_after.push(value.into()),
             "suppressions" => self.suppressions.push(raw.into()),

@@ -14,7 +14,6 @@ use memproof_ci::memcheck::IMITATED_VERSION;
 use memproof_ci::suppression::Suppressions;
 use memproof_launcher::{Error, Options, Rules, die_by_signal};
 use memproof_report::{Ending, Report, printable};
-use memproof_rules::Source;
 use reporter::Reporter;
 
 const FAILURE: u8 = 1;
@@ -23,11 +22,8 @@ const NOT_FOUND: u8 = 127;
 /// The most frames that the engine remembers.
 const DEEPEST: usize = 256;
 
-/// Finds nothing. A rule about all blocks makes the C and C++ libraries free their own at exit,
-/// as they do under Memcheck, which keeps them out of the heap summary.
-const TIDY_EXIT: &str = "rule tidy-exit \"{b}\"\n  at exit\n  when exists b in heap: size(b) < 0\n";
-
 fn main() -> ExitCode {
+    memproof_files::survive_size_limit();
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();
     let print = |text: &str| std::io::stdout().write_all(text.as_bytes()).map_or(FAILURE, |()| 0);
     let status = flags::parse(&arguments).and_then(|request| match request {
@@ -52,6 +48,8 @@ fn run(flags: &Flags) -> Result<u8, String> {
     let suppressions = Suppressions::load(&flags.suppressions)?;
     let options = Options {
         trace_children: flags.trace_children,
+        silent_forks: flags.silent_children,
+        quarantine: flags.quarantine,
         // Under `new` there are up to two frames that Memcheck would not have.
         stack_depth: (flags.callers.max(suppressions.depth()) + 2).min(DEEPEST) as u32,
         ..Options::new(flags.command.clone(), rules(flags).map_err(|error| error.0)?)
@@ -71,17 +69,12 @@ fn run(flags: &Flags) -> Result<u8, String> {
 }
 
 fn rules(flags: &Flags) -> Result<Rules, Error> {
-    let mut rules =
-        Rules::from_sources(vec![Source { name: "memproof-valgrind".into(), text: TIDY_EXIT.into() }])?;
-    let wants_reachable = flags.shown_leaks.reachable || flags.counted_leaks.reachable;
-    let has_summary = flags.verbosity > 0 && !flags.xml;
+    let mut rules = Rules::from_sources(Vec::new())?;
+    let (is_full, has_summary) = (flags.leak_check == LeakCheck::Full, flags.verbosity > 0 && !flags.xml);
     for (name, enabled) in [
-        ("tidy-exit", has_summary),
-        (
-            "definite-leak",
-            flags.leak_check == LeakCheck::Full || (flags.leak_check == LeakCheck::Summary && has_summary),
-        ),
-        ("possible-leak", flags.leak_check == LeakCheck::Full && wants_reachable),
+        ("definite-leak", is_full || (flags.leak_check == LeakCheck::Summary && has_summary)),
+        // This one also makes the C and C++ libraries free their own blocks, as they do under Memcheck.
+        ("possible-leak", is_full || has_summary),
         ("uninitialized-use", flags.undefined_values),
         ("mismatched-free", flags.mismatched_frees),
     ] {

@@ -67,9 +67,6 @@ impl<'a> Reporter<'a> {
 
     /// Leaks wait for the end, when their totals are known.
     pub fn hear(&mut self, finding: &Finding) -> Decision {
-        if self.flags.silent_children && !is_our_child(finding.pid) {
-            return Decision::Suppress;
-        }
         let Some(kind) = Kind::of(finding).filter(|_| finding.leak.is_none()) else {
             return Decision::Continue;
         };
@@ -101,6 +98,9 @@ impl<'a> Reporter<'a> {
     }
 
     fn leaks(&mut self, report: &Report) -> LeakTotals {
+        if self.flags.leak_check == LeakCheck::No {
+            return LeakTotals::default();
+        }
         let (records, mut totals) = (loss_records(&report.findings), LeakTotals::default());
         let add = |total: &mut (u64, u64), finding: &Finding| {
             *total = finding.leak.map_or(*total, |leak| (total.0 + leak.bytes, total.1 + leak.blocks));
@@ -113,6 +113,7 @@ impl<'a> Reporter<'a> {
             match kind {
                 Kind::Lost => add(&mut totals.lost, finding),
                 Kind::Indirect => add(&mut totals.indirect, finding),
+                Kind::Possible => add(&mut totals.possible, finding),
                 _ => {}
             }
             if self.flags.leak_check == LeakCheck::Full {
@@ -165,12 +166,4 @@ impl<'a> Reporter<'a> {
             self.log.put(&self.style.error_summary(self.errors, self.used.values().sum()));
         }
     }
-}
-
-/// Whether it is the program itself, and not a fork of it. It is waiting for our decision, so it exists.
-fn is_our_child(pid: u32) -> bool {
-    let status = std::fs::read(format!("/proc/{pid}/status")).unwrap_or_default();
-    let status = String::from_utf8_lossy(&status);
-    let parent = status.lines().find_map(|line| line.strip_prefix("PPid:")?.trim().parse::<u32>().ok());
-    parent.is_none_or(|parent| parent == std::process::id())
 }

@@ -123,6 +123,12 @@ impl<'a> Sink<'a> {
             Sink::Stream { destination, outcome: Err(error), .. }
                 if error.kind() != io::ErrorKind::BrokenPipe =>
             {
+                // A log that is cut short would pass for that of a run with fewer errors.
+                if let Destination::File(path) = destination
+                    && path.symlink_metadata().is_ok_and(|found| found.is_file())
+                {
+                    let _ = std::fs::remove_file(path);
+                }
                 Err(destination.failure(&error))
             }
             Sink::Stream { .. } => Ok(()),
