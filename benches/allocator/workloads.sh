@@ -29,8 +29,10 @@ prepare() {
   }' | git -C history fast-import --quiet
 }
 
+# The loader splits LD_PRELOAD at spaces, so the folder is named apart.
 run() {
-  exec env LD_PRELOAD="${PRELOAD:-}" "$@"
+  local library=${PRELOAD:-}
+  exec env LD_LIBRARY_PATH="${library%/*}" LD_PRELOAD="${library##*/}" "$@"
 }
 
 case $name in
