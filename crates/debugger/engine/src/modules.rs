@@ -109,7 +109,9 @@ impl Modules {
     /// The innermost caller that is not part of the C or C++ library.
     pub fn caller(&self, frames: &[u64]) -> u64 {
         let mut callers = frames.iter().skip(1).copied();
-        let outside = callers.clone().find(|frame| self.role(*frame) == ModuleRole::Program);
+        let outside = callers
+            .clone()
+            .find(|frame| matches!(self.role(*frame), ModuleRole::Program | ModuleRole::SystemLibrary));
         outside.or_else(|| callers.next()).unwrap_or(0)
     }
 

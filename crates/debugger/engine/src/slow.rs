@@ -152,7 +152,8 @@ impl Engine {
         self.access(access, &context);
     }
 
-    /// A search reads whole vectors, past the end of its string but never into another page.
+    /// A search reads whole vectors, past the end of its string but never into another page. So does a
+    /// library's checksum, if they are aligned.
     /// Only the bytes inside the block count as read.
     fn clip_to_block(&self, spot: Spot, access: &mut Access) {
         const LOOKAHEAD: u64 = 128;

@@ -19,7 +19,10 @@ use crate::translate::condensed;
 use crate::{Decision, Error, Options, render_rule_error};
 
 pub fn is_calculus(options: &Options) -> bool {
-    options.command.first().is_some_and(|file| Path::new(file).extension().is_some_and(|it| it == EXTENSION))
+    options
+        .command
+        .first()
+        .is_some_and(|file| Path::new(file).extension().is_some_and(|it| it.eq_ignore_ascii_case(EXTENSION)))
 }
 
 pub fn run(options: &Options, decide: &mut dyn FnMut(&Finding) -> Decision) -> Result<Report, Error> {

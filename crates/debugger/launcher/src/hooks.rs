@@ -7,6 +7,7 @@ use memproof_protocol::{
     Action, Builtin, HeapFunction as Heap, Hook, Landmark, Module, ModuleRole, Operator,
     StringFunction as Text,
 };
+use memproof_report::SYSTEM_FOLDERS;
 use memproof_rules::{FunctionId, Plan, RuleSet};
 
 use crate::elf::{Elf, Function};
@@ -30,7 +31,7 @@ impl Wanted {
             || (kinds.into_iter().all(is_whole) && (base == self.name || self.matches_mangled(base)))
     }
 
-    /// `ns::f` stands for all its overloads.
+    /// `ns::f` stands for all its overloads and instances.
     fn matches_mangled(&self, symbol: &str) -> bool {
         let last_part =
             self.name.split('(').next().and_then(|name| name.rsplit(':').next()).unwrap_or_default();
@@ -39,9 +40,27 @@ impl Wanted {
             && {
                 let full = addr2line::demangle_auto(symbol.into(), None).replace("[abi:cxx11]", "");
                 let plain = full.replace("(anonymous namespace)::", "");
-                plain == self.name || plain.split('(').next() == Some(&self.name)
+                plain == self.name
+                    || plain.split('(').next() == Some(&self.name)
+                    || bare_name(&plain) == self.name
             }
     }
+}
+
+/// A demangled name without its result, template arguments and parameters.
+fn bare_name(full: &str) -> String {
+    let (mut name, mut depth) = (String::new(), 0u32);
+    for character in full.chars() {
+        match character {
+            '<' => depth += 1,
+            '>' => depth = depth.saturating_sub(1),
+            _ if depth > 0 => {}
+            '(' => break,
+            ' ' => name.clear(),
+            _ => name.push(character),
+        }
+    }
+    name
 }
 
 pub struct HookFinder {
@@ -107,6 +126,9 @@ pub fn role_of(path: &Path) -> ModuleRole {
         () if starts(&["ld-linux", "ld-2."]) => ModuleRole::Loader,
         () if starts(&["libc.so", "libc-2.", "ld-musl"]) => ModuleRole::CLibrary,
         () if starts(&["libstdc++.so", "libc++.so", "libc++abi.so"]) => ModuleRole::CxxLibrary,
+        () if name.contains(".so") && SYSTEM_FOLDERS.iter().any(|it| path.starts_with(it)) => {
+            ModuleRole::SystemLibrary
+        }
         () => ModuleRole::Program,
     }
 }

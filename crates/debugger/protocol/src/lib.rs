@@ -78,6 +78,8 @@ messages! {
         Loader,
         CLibrary,
         CxxLibrary,
+        /// Any other library that came with the system.
+        SystemLibrary,
     }
 
     #[derive(Copy)]

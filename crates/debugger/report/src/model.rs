@@ -4,6 +4,8 @@ pub use memproof_protocol::{Block, EventKind, HeapUsage, Leak, Operation, StepKi
 use serde::{Deserialize, Serialize};
 
 pub const FORMAT_VERSION: u32 = 1;
+/// Where the libraries that came with the system lie.
+pub const SYSTEM_FOLDERS: [&str; 4] = ["/lib/", "/lib64/", "/usr/lib/", "/usr/lib64/"];
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Report {
@@ -124,7 +126,7 @@ impl Frame {
         let under = |path: &Option<String>, folders: &[&str]| {
             path.as_ref().is_some_and(|path| folders.iter().any(|folder| path.starts_with(folder)))
         };
-        under(&self.module, &["/lib/", "/lib64/", "/usr/lib/", "/usr/lib64/"])
+        under(&self.module, &SYSTEM_FOLDERS)
             || under(&self.file, &["/usr/include/", "/usr/lib/", "/usr/bin/../", "/rustc/"])
     }
 

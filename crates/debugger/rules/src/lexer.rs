@@ -23,9 +23,9 @@ pub(crate) struct Token<'a> {
     pub span: Range<usize>,
 }
 
-const SYMBOLS: [&str; 26] = [
+const SYMBOLS: [&str; 27] = [
     "==", "!=", "<=", ">=", "<<", ">>", "&&", "||", "(", ")", ",", ":", "@", "=", "<", ">", "+", "-", "*",
-    "/", "%", "&", "|", "^", "!", ".",
+    "/", "%", "&", "|", "^", "!", ".", "~",
 ];
 
 /// The tokens of `source[range]`. The last is always [`Kind::End`].
@@ -38,6 +38,9 @@ pub(crate) fn tokens(source: &str, range: Range<usize>) -> Checked<Vec<Token<'_>
         let (kind, length) = match first {
             _ if first.is_whitespace() || first == '\u{feff}' => (None, first.len_utf8()),
             '#' => (None, run(|next| next != '\n')),
+            '/' if rest.starts_with("//") || rest.starts_with("/*") => {
+                return mistake(&(at..at + 2), "a comment starts with `#`");
+            }
             '0'..='9' => (Some(Kind::Number), run(is_name_part)),
             _ if is_name_part(first) => (Some(Kind::Name), run(is_name_part)),
             '"' => match quoted_length(rest) {

@@ -129,7 +129,7 @@ impl<'a> Parser<'a> {
             let Name { text, span } = self.take();
             return Ok(Name { text: &text[1..text.len() - 1], span });
         }
-        self.compound_name("the name of a function", &[":", "."])
+        self.compound_name("the name of a function", &[":", ".", "~"])
     }
 
     /// An optional list in parentheses.
@@ -310,7 +310,7 @@ impl<'a> Parser<'a> {
             Ok(Form::Text(&text[1..text.len() - 1]))
         } else if kind == Kind::Number {
             self.take();
-            let digits = text.replace('_', "");
+            let digits = text.replace('_', "").to_ascii_lowercase();
             match digits.strip_prefix("0x").map_or_else(|| digits.parse(), |hex| u64::from_str_radix(hex, 16))
             {
                 Ok(number) => Ok(Form::Number(number)),

@@ -152,6 +152,7 @@ fn mistakes_are_named_on_their_line() {
     let huge = format!("when d29(r) > 0 define d0(x) = x {doubling}");
     for (clause, expected) in [
         ("when q > 0", "`q` is not known here"),
+        ("when r > 0 // big", "a comment starts with `#`"),
         ("when r", "a condition is needed"),
         ("when r > 0 && r < 5", "write `and`"),
         ("when (r > 0\nchain r", "expected `)`"),

@@ -305,3 +305,16 @@ fn the_quarantine_keeps_a_freed_address_for_as_long_as_asked() {
     assert_eq!(scratch.debug(&[], &program).rules(), ["use-after-free"]);
     assert_eq!(scratch.debug(&["--quarantine", "18000000"], &program).status(), Some(0));
 }
+
+#[test]
+fn a_rule_names_templates_and_destructors_plainly() {
+    let scratch = Scratch::new();
+    let source = "namespace ns { template <class T> T *same(T *it) { return it; }
+        template <class T> struct Box { void put(T) {} ~Box() {} }; }
+        int main(int count, char **) { ns::Box<unsigned long>().put(*ns::same(&count)); }";
+    let rule = |name: &str| format!("rule {} \"\" at call ns::{name}()\n", name.replace([':', '~'], ""));
+    scratch.write("names.rules", ["same", "Box::put", "Box::~Box"].map(rule).concat());
+    let program = scratch.build(&scratch.write("names.cpp", source), "gcc -O0");
+    let run = scratch.debug(&["--keep-going", "--rules", "names.rules"], program);
+    assert_eq!(run.rules(), ["same", "Boxput", "BoxBox"], "{}", run.said);
+}

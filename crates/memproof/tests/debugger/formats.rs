@@ -40,7 +40,7 @@ fn rules() {
 fn calculus() {
     let scratch = Scratch::new();
     for contents in saved_forms("language.calc") {
-        let file = scratch.write("saved.calc", contents);
+        let file = scratch.write("SAVED.CALC", contents);
         let run = scratch.debug(&[], &file);
         assert_eq!(
             (run.rules(), lines_in(&file, &run.report().findings[0].stack)),

@@ -59,6 +59,12 @@ fn gzip() {
 }
 
 #[test]
+fn a_checksum_that_reads_whole_vectors() {
+    let script = "import lzma; print([len(lzma.compress(bytes(range(n)), preset=0)) for n in range(20, 40)])";
+    runs_clean("", &["python3", "-c", script]);
+}
+
+#[test]
 fn tar() {
     runs_clean("mkdir -p d/e; seq 999 > d/e/f; ln -s e d/l", &["tar", "-c", "--sort=name", "d"]);
 }

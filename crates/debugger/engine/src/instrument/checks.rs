@@ -169,7 +169,7 @@ impl Instrumenter<'_> {
             | flag(Spot::SCANS, written.is_none() && width >= 16 && self.scans)
             | flag(
                 Spot::IN_LIBRARY,
-                written.is_none() && width >= 16 && (self.role == ModuleRole::CLibrary || self.is_generated),
+                written.is_none() && width >= 16 && (self.role != ModuleRole::Program || self.is_generated),
             )
             | flag(Spot::INDEXED, matches!(source, Source::Indexed(..)));
         let (spot, at) = (u64_of(Spot::new(self.instruction, width, flags).0), self.value_of(address));

@@ -61,6 +61,10 @@ impl Instrumenter<'_> {
     pub(super) fn move_stack_pointer(&mut self, value: Atom) {
         let new = self.address(value.expr);
         let Some(old) = self.stack.pointer.replace(new) else { return self.stack.bases.push(new.base) };
+        // VEX tests a bit of a register in memory, below a red zone that is still in use.
+        if matches!(self.opcode(), (0x0f, 0xa3 | 0xab | 0xb3 | 0xbb)) {
+            return;
+        }
         let pushes =
             self.is_register_push() || self.is_call() || matches!(self.opcode().0, 0x68 | 0x6a | 0xff);
         if !new.base.is(old.base) {

@@ -188,9 +188,10 @@ impl Instrumenter<'_> {
         self.shades[temporary as usize] = Some(shade);
     }
 
-    /// The first byte of the current instruction after any REX prefix, and the byte after it.
+    /// The first byte of the current instruction after any prefixes of size, and the second if that is part of it.
     fn opcode(&self) -> (u8, u8) {
-        let start = self.instruction + u64::from(peek::<u8>(self.instruction) & 0xf0 == 0x40);
+        let start = self.instruction + u64::from(peek::<u8>(self.instruction) == 0x66);
+        let start = start + u64::from(peek::<u8>(start) & 0xf0 == 0x40);
         let first = peek(start);
         (first, if matches!(first, 0x0f | 0xff) { peek(start + 1) } else { 0 })
     }

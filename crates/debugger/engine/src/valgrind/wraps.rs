@@ -172,9 +172,19 @@ extern "C" fn __wrap_vgPlain_am_get_advisory(
     const ANYWHERE: u32 = 2;
     let range = request.start..request.start.saturating_add(request.length);
     let anywhere = MapRequest { kind: ANYWHERE, start: 0, length: request.length };
+    // A run time that reserves its whole heap, as Haskell's does, takes no address below its hint.
+    let is_free = |start: &u64| {
+        let range = *start..start.saturating_add(request.length);
+        engine().coverage.allows(&range) && super::segment_at(*start).is_none()
+    };
+    let high = (1..7)
+        .map(|step| step << 44)
+        .filter(|_| request.kind == HINT && request.length >= 1 << 32)
+        .find(is_free);
+    let elsewhere = high.map_or(anywhere, |start| MapRequest { start, ..*request });
     let request = match request.kind {
         _ if !for_program || range.end <= shadow::HEAP.start => request,
-        HINT if !engine().coverage.allows(&range) || range.end > 0x7000_0000_0000 => &anywhere,
+        HINT if !engine().coverage.allows(&range) || range.end > 0x7000_0000_0000 => &elsewhere,
         FIXED if !engine().coverage.allows(&range) && !super::is_readable(range.clone()) => {
             shadow::refuse(range.start)
         }

@@ -1,4 +1,4 @@
-// Fixed high addresses, mremap, coroutines on the heap and dlopen.
+// Fixed high addresses, a vast reservation, mremap, coroutines on the heap and dlopen.
 #include "opaque.h"
 #include <dlfcn.h>
 #include <sys/mman.h>
@@ -14,6 +14,8 @@ int main(void) {
         high = mremap(high, 4096, 1 << 20, 1);
         free(*HIDE(high));
     }
+    char *hint = (char *)0x4200000000, *reserved = mmap(hint, 1ull << 40, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    CHECK(reserved != MAP_FAILED && reserved >= hint && !mprotect(reserved, 4096, PROT_READ) && !*reserved);
     getcontext(&inner);
     inner.uc_stack = (stack_t){.ss_sp = malloc(1 << 16), .ss_size = 1 << 16};
     inner.uc_link = &outer;
