@@ -74,7 +74,10 @@ fn no_mutant_of_the_fast_allocator_proves() {
         ("bgtu  a0, t0, out", "beq   a0, t0, out"),
         ("bgeu  t0, usable, copied", "bgtu  t0, usable, copied"),
     ];
-    assert!(refute_mutants("library/allocator.cap", is_counter, &changes) > 35);
+    let bins = fs::read_to_string(in_checkout("library/bins.cap")).unwrap();
+    let (lower, upper): (Vec<_>, Vec<_>) = changes.into_iter().partition(|change| bins.contains(change.0));
+    let refuted = refute_mutants("library/bins.cap", is_counter, &lower);
+    assert!(refuted + refute_mutants("library/allocator.cap", is_counter, &upper) > 35);
 }
 
 #[test]
