@@ -156,6 +156,33 @@ fn lines_agrees_with_wc() {
 }
 
 #[test]
+fn sort_sorts() {
+    for package in checked("sort") {
+        for mut values in lists() {
+            let mut machine = Machine::new(package.program());
+            let (array, word) = (machine.memory.add_words(&values).unwrap(), package.program().word.bytes());
+            call(&mut machine, &package, "insertion_sort", &[array, values.len() as u64]);
+            let found = (array..)
+                .step_by(word as usize)
+                .take(values.len())
+                .map(|at| machine.memory.word(at).unwrap());
+            values.sort();
+            assert_eq!(Vec::from_iter(found), values);
+        }
+    }
+}
+
+#[test]
+fn upper_changes_only_small_letters() {
+    let (package, text) = (tempfile::NamedTempFile::new().unwrap(), "`az{ @AZ[ café\n".repeat(100));
+    for bits in [32, 64] {
+        fs::write(&package, example("upper", bits)).unwrap();
+        let mut run = Command::new(env!("CARGO_BIN_EXE_memproof"));
+        assert_eq!(output_on(run.arg("run").arg(package.path()), text.as_bytes()), text.to_ascii_uppercase());
+    }
+}
+
+#[test]
 fn copy_keeps_the_sequence_and_exits_0() {
     let package = tempfile::NamedTempFile::new().unwrap();
     for bits in [32, 64] {

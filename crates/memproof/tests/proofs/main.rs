@@ -13,5 +13,6 @@ mod limits;
 mod model;
 mod native;
 mod packages;
+mod programs;
 mod tal;
 mod version_1;

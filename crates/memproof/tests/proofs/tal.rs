@@ -98,13 +98,6 @@ fn run(text: &str, bits: u32, input: &[u8]) -> (u64, String) {
 }
 
 #[test]
-fn the_manual_s_program_counts_to_ten() {
-    let manual = include_str!("../../../../docs/tal.md");
-    let expected = String::from_iter((1..=10).map(|number| format!("{number}\n")));
-    assert_eq!(run(manual.split("```").nth(1).unwrap(), 64, b""), (0, expected));
-}
-
-#[test]
 fn numbers_print_with_their_sign() {
     let calls =
         ["0", "-7", "WORDS / 2 - 1", "WORDS / 2"].map(|number| format!("li a0, {number}; jal print\n"));

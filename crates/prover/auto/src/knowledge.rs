@@ -6,6 +6,7 @@ use memproof_kernel::{Env, Name, Node, Term};
 use memproof_logic::{Data, type_of};
 use rustc_hash::FxHashMap;
 
+use crate::graph::Graph;
 use crate::proof::Proof;
 use crate::quantifier::{Index, Quantifier, Role};
 use crate::syntax::Syntax;
@@ -17,6 +18,8 @@ pub enum Fact {
     Data(Name),
     /// A lemma to instantiate without being cited.
     Rule(Name),
+    /// The same, once all else has failed.
+    LateRule(Name),
     /// A theorem `forall types arguments. f arguments = body`, by which `f` unfolds.
     Equation(Name),
 }
@@ -31,6 +34,8 @@ pub(crate) struct Tables {
     pub constructors: FxHashMap<Term, (Rc<Data>, usize)>,
     pub cases: FxHashMap<Term, Rc<Data>>,
     pub index: Index,
+    /// By type, the rule that says when two of its values are equal.
+    pub extensionality: FxHashMap<Term, Term>,
     /// Rules with no variable, which simply hold.
     pub facts: Vec<Term>,
 }
@@ -48,15 +53,22 @@ impl Knowledge {
                 tables.cases.insert(env.constant(&data.derived(env, "case")), data.clone());
                 tables.types.insert(constant(name), data);
             }
-            Fact::Rule(name) | Fact::Equation(name) => {
-                let role = if matches!(fact, Fact::Rule(_)) { Role::Rule } else { Role::Equation };
+            Fact::Rule(name) | Fact::LateRule(name) | Fact::Equation(name) => {
+                let role = match fact {
+                    Fact::Rule(_) => Role::Rule,
+                    Fact::LateRule(_) => Role::LateRule,
+                    _ => Role::Equation,
+                };
                 let (syntax, proof) = (Syntax::new(env), constant(name));
                 let statement = syntax.normalize(type_of(env, proof));
                 let quantifier = Rc::new(Quantifier::compile(&syntax, tables, statement, role));
                 if quantifier.vars.is_empty() && quantifier.unfolding.is_none() {
                     tables.facts.push(proof);
                 }
-                tables.index.add(&quantifier.held(Proof::term(proof), 0));
+                match quantifier.equated_type(&syntax).filter(|_| role == Role::LateRule) {
+                    Some(ty) => _ = tables.extensionality.entry(ty).or_insert(proof),
+                    None => tables.index.add(&quantifier.held(Proof::term(proof), 0), &Graph::default()),
+                }
             }
         }
     }

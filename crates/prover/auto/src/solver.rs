@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::rc::Rc;
 
 use memproof_kernel::{Env, Name, Node, Term};
-use memproof_logic::{Build, Connective, Prove, type_of};
+use memproof_logic::{Build, Connective, Prove, type_of, work};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::arithmetic::{Arithmetic, Poly};
@@ -237,9 +237,22 @@ impl<'a> Solver<'a> {
         }
         let proof = match env.as_app(claim, "Eq") {
             Some([ty, left, right]) if left == right => env.refl(ty, left),
+            Some(equation) if effort == Effort::Full => self
+                .prove_under(&hypotheses, claim, effort)
+                .or_else(|failure| self.prove_by_parts(&hypotheses, equation).ok_or(failure))?,
             _ => self.prove_under(&hypotheses, claim, effort)?,
         };
         Ok(env.assume(&vars, proof))
+    }
+
+    /// Proves an equation by the rule for its type, in a search that the equation itself does not lead astray.
+    fn prove_by_parts(&mut self, hypotheses: &[Term], [ty, left, right]: [Term; 3]) -> Option<Term> {
+        let mut proof = self.env.app(*self.knowledge.extensionality.get(&ty)?, &[left, right]);
+        while let Node::Pi(premise, _) = self.env.node(type_of(self.env, proof)) {
+            let holds = self.prove_under(hypotheses, self.syntax.normalize(premise), Effort::Full).ok()?;
+            proof = self.env.app(proof, &[holds]);
+        }
+        Some(proof)
     }
 
     fn prove_under(&mut self, hypotheses: &[Term], goal: Term, effort: Effort) -> Result<Term, Failure> {
@@ -257,6 +270,7 @@ impl<'a> Solver<'a> {
             self.env.show(goal)
         );
         self.pop();
+        work::spend(self.env, (self.steps() - before) / 2);
         match outcome {
             Ok(proof) => Ok(proof),
             Err(Stop::Failure(failure)) => Err(failure),

@@ -8,6 +8,7 @@ use std::rc::Rc;
 use memproof_elab::{Entailment, Interface, Module, Settings};
 use memproof_host::Policy;
 use memproof_kernel::Env;
+use memproof_logic::work::{self, Exceeded};
 use memproof_machine::WordSize;
 use memproof_syntax::ast::{Import, Item};
 use memproof_syntax::code::RoutineKind;
@@ -21,7 +22,7 @@ use crate::{Report, Source};
 pub const MAX_IMPORT_DEPTH: usize = 100;
 
 /// What a user's file sees without an import. A bundled module without code sees only the first.
-const STANDARD: &[&str] = &["machine", "int", "list", "set", "map", "separation", "memory"];
+const STANDARD: &[&str] = &["machine", "int", "list", "set", "map", "separation", "access", "memory"];
 /// What the proofs of code rest on, beyond that.
 const PROGRAM_LOGIC: &[&str] = &["bits", "registers", "scap"];
 
@@ -176,25 +177,20 @@ impl<'e> Session<'e> {
             module.offer(cache.as_ref().and_then(|entry| entry.load(self.env)).unwrap_or_default());
         }
 
-        let mut lemmas = 0;
-        let imported: Vec<_> = imports.iter().map(|import| &import.code).collect();
-        let mut code = Code::builder(&mut module, self.options.word, &imported, &items);
-        for (index, item) in items.iter().enumerate() {
-            if let Item::Lemma(lemma) = item {
-                (self.progress)(source, &lemma.name.text);
-                lemmas += 1;
-            }
-            module.add(item);
-            code.add(&mut module, index, item, &|name| (self.progress)(source, name));
-        }
-
-        let mut code = code.finish();
-        for item in &items {
-            if let Item::Typed(program) = item {
-                (self.progress)(source, "tal");
-                memproof_tal::certify(&mut module, self.options.word, &mut code, program);
-            }
-        }
+        let lemmas = items.iter().filter(|item| matches!(item, Item::Lemma(_))).count();
+        let added = work::bounded(self.env, || self.add_items(&mut module, source, &imports, &items));
+        let code = added.unwrap_or_else(|Exceeded { limit, place: [start, end] }| {
+            // A long item is shown by its first line.
+            let line = source.text[start as usize..end as usize].lines().next().unwrap_or_default();
+            let error =
+                Diagnostic::invalid(Span { start, end: start + line.len() as u32 }, limit.to_string());
+            module.report(
+                error
+                    .note("the rest of the file was not read")
+                    .help("split it up, or make a large definition `opaque`"),
+            );
+            Code::default()
+        });
 
         if let Some((entry, proofs)) = cache.zip(module.worth_saving()) {
             entry.store(self.env, proofs);
@@ -207,6 +203,28 @@ impl<'e> Session<'e> {
         let hash = hash((imports_hash, &source.name, &source.text));
         let declarations = first..self.env.declarations().len();
         Some(Rc::new(Unit { source: source.clone(), interface, imports, lemmas, declarations, code, hash }))
+    }
+
+    fn add_items(&self, module: &mut Module, source: &Source, imports: &[Rc<Unit>], items: &[Item]) -> Code {
+        let imported: Vec<_> = imports.iter().map(|import| &import.code).collect();
+        let mut code = Code::builder(module, self.options.word, &imported, items);
+        for (index, item) in items.iter().enumerate() {
+            if let Item::Lemma(lemma) = item {
+                (self.progress)(source, &lemma.name.text);
+            }
+            module.begin(item.span());
+            module.add(item);
+            code.add(module, index, item, &|name| (self.progress)(source, name));
+        }
+        let mut code = code.finish();
+        for item in items {
+            if let Item::Typed(program) = item {
+                (self.progress)(source, "tal");
+                module.begin(program.span);
+                memproof_tal::certify(module, self.options.word, &mut code, program);
+            }
+        }
+        code
     }
 
     /// Each import, and whether an item names it. All are tried, even after one has failed.

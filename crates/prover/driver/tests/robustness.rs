@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 use memproof_driver::{MAX_IMPORT_DEPTH, Options, Session};
 use memproof_kernel::{Env, encode, with_big_stack};
 use memproof_machine::WordSize;
+use memproof_syntax::MAX_ITEMS;
+use memproof_syntax::code::MAX_LINES;
 use tempfile::tempdir;
 
 const SOURCE: &str = "
@@ -145,13 +147,30 @@ fn what_expands_without_bound_is_refused() {
         format!("def f(c0) = {} 0", repeat(40, |i, j| format!("let c{j} = fun x => c{i}(c{i}(x)) in "))),
         format!("data T = {}", repeat(900, |i, _| format!("| C{i}"))),
         format!("lemma l: true {{ {} }}", "show true ".repeat(50_000)),
+        "const c0 = 3\n".to_owned() + &repeat(60, |i, j| format!("const c{j} = c{i} * c{i}\n")),
+        "def p0(x): Assertion = emp\n".to_owned()
+            + &repeat(60, |i, j| format!("def p{j}(x) = p{i}(x) ** p{i}(x)\n"))
+            + "proc f requires p60(a0) { ret }",
+        format!("proc f {{ {} l6000: ret }}", repeat(6000, |i, j| format!("l{i}: la t0, l{j}; jr t0\n"))),
+        format!("proc f {} {{ ret }}", "requires emp ".repeat(20_000)),
+        format!("proc f {{ {} }}", "nop\n".repeat(MAX_LINES + 1)),
+        format!("tal {{ main: {{}}\n {} }}", "nop\n".repeat(MAX_LINES)),
+        format!("def {} = 1", "a".repeat(1000)),
+        "import list\n".repeat(MAX_ITEMS + 1),
         " ".repeat(memproof_syntax::MAX_SOURCE_BYTES + 1),
     ] {
         let run = prove_bytes(&source);
         assert!(run.status == 2 && run.messages.contains("limit"), "{}: {}", &source[..40], run.messages);
     }
-    let errors = prove_bytes(repeat(50_000, |i, _| format!("def f{i} = g\n")));
+    let errors = prove_bytes(repeat(MAX_ITEMS, |i, _| format!("def f{i} = g\n")));
     assert!(errors.messages.ends_with("the rest of the file was not read, after 200 errors"));
+}
+
+#[test]
+fn a_function_may_have_many_parameters() {
+    let names = Vec::from_iter((0..100).map(|i| format!("x{i}"))).join(", ");
+    let run = prove_bytes(format!("def last({names}) = x99\nlemma l({names}): last({names}) == x99"));
+    assert_eq!(run.status, 0, "{}", run.messages);
 }
 
 #[test]

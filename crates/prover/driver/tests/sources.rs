@@ -3,6 +3,7 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use memproof_driver::{Options, Session, bundled_modules};
 use memproof_kernel::{Env, with_big_stack};
@@ -40,10 +41,44 @@ fn bundled_modules_prove_for_both_word_sizes() {
 #[test]
 fn right_sources_prove() {
     for path in files("pass") {
+        let is_for_both = path.file_name().unwrap().to_string_lossy().starts_with("programs_");
+        for word in [WordSize::Bits64].into_iter().chain(is_for_both.then_some(WordSize::Bits32)) {
+            with_session(word, |session| {
+                assert!(session.prove_file(&path).is_some(), "{}", rendered(session));
+            });
+        }
+    }
+}
+
+#[test]
+fn every_shape_of_the_benchmark_proves() {
+    let (folder, script) = (tempfile::tempdir().unwrap(), "../../../benches/proofs/generate.sh");
+    let shapes = Command::new(script).arg("--shapes").output().unwrap().stdout;
+    assert!(!shapes.is_empty());
+    for shape in String::from_utf8(shapes).unwrap().split_whitespace() {
+        let path = folder.path().join(format!("{shape}.cap"));
+        fs::write(&path, Command::new(script).args([shape, "1", "400"]).output().unwrap().stdout).unwrap();
         with_session(WordSize::Bits64, |session| {
-            assert!(session.prove_file(&path).is_some(), "{}", rendered(session));
+            let unit = session.prove_file(&path).unwrap_or_else(|| panic!("{}", rendered(session)));
+            session.package(&unit).unwrap();
         });
     }
+}
+
+/// An unknown capitalized name is a type variable, so a new type in sight could change what a source means.
+#[test]
+fn the_bundled_modules_keep_their_types() {
+    let mut types = Vec::new();
+    for folder in ["../../../theory", "../../../library"] {
+        for entry in fs::read_dir(folder).unwrap() {
+            let text = fs::read_to_string(entry.unwrap().path()).unwrap();
+            let declared =
+                text.lines().filter_map(|line| line.strip_prefix("data ").or(line.strip_prefix("type ")));
+            types.extend(declared.filter_map(|rest| rest.split(' ').next()).map(str::to_owned));
+        }
+    }
+    types.sort();
+    assert_eq!(types, Vec::from_iter(include_str!("bundled_types.txt").lines()));
 }
 
 #[test]

@@ -4,13 +4,13 @@ use std::cell::{Ref, RefCell};
 use std::rc::Rc;
 
 use memproof_auto::{Knowledge, Solver};
-use memproof_kernel::{Declaration, Env, Name, Node, Term};
-use memproof_logic::Build;
+use memproof_kernel::{Declaration, Env, Fault, Name, Node, Term};
+use memproof_logic::{Build, work};
 use memproof_syntax::ast::{Expr, Ident};
 use memproof_syntax::{Diagnostic, Result, Span};
 use rustc_hash::FxHashMap;
 
-use crate::limits::MAX_ERRORS;
+use crate::limits::{MAX_ERRORS, MAX_TERM_SIZE};
 use crate::names::{Constant, Entry, Role, TypeName, Value};
 use crate::walk::{domains, mentions};
 use crate::{Fact, Infer, Interface, Printer, Scope};
@@ -45,7 +45,7 @@ pub struct Module<'e> {
     pub(crate) present: Option<u32>,
     /// Built only when a proof must be searched for, with how many lessons it has learnt.
     knowledge: RefCell<(Knowledge, usize)>,
-    depths: RefCell<FxHashMap<Term, u32>>,
+    measures: RefCell<FxHashMap<Term, (u32, u32)>>,
     offered: FxHashMap<Name, Saved>,
     saved: Vec<Saved>,
     searches: usize,
@@ -68,7 +68,7 @@ impl<'e> Module<'e> {
             named_imports: Vec::new(),
             present: None,
             knowledge: RefCell::default(),
-            depths: RefCell::default(),
+            measures: RefCell::default(),
             offered: FxHashMap::default(),
             saved: Vec::new(),
             searches: 0,
@@ -97,6 +97,11 @@ impl<'e> Module<'e> {
     /// The proofs to keep, if any had to be searched for.
     pub fn worth_saving(&self) -> Option<&[Saved]> {
         (self.searches > 0).then_some(&self.saved)
+    }
+
+    /// Starts the count of the work on an item.
+    pub fn begin(&self, item: Span) {
+        work::begin(self.env, [item.start, item.end]);
     }
 
     pub fn report(&mut self, diagnostic: Diagnostic) {
@@ -181,20 +186,24 @@ impl<'e> Module<'e> {
     }
 
     pub(crate) fn check_depth(&self, term: Term, limit: u32, span: Span) -> Result<()> {
-        if self.depth(term) <= limit {
-            return Ok(());
-        }
-        Err(Diagnostic::invalid(span, format!("this expands beyond the limit of {limit} levels")))
+        let excess = match self.measure(term) {
+            (depth, _) if depth > limit => format!("{limit} levels"),
+            (_, size) if size > MAX_TERM_SIZE => format!("{MAX_TERM_SIZE} parts"),
+            _ => return Ok(()),
+        };
+        Err(Diagnostic::invalid(span, format!("this expands beyond the limit of {excess}")))
     }
 
-    fn depth(&self, term: Term) -> u32 {
-        let (Node::App(a, b) | Node::Lam(a, b) | Node::Pi(a, b)) = self.env.node(term) else { return 0 };
-        if let Some(&depth) = self.depths.borrow().get(&term) {
-            return depth;
+    /// Its depth, and its size were nothing shared.
+    fn measure(&self, term: Term) -> (u32, u32) {
+        let (Node::App(a, b) | Node::Lam(a, b) | Node::Pi(a, b)) = self.env.node(term) else { return (0, 1) };
+        if let Some(&known) = self.measures.borrow().get(&term) {
+            return known;
         }
-        let depth = 1 + self.depth(a).max(self.depth(b));
-        self.depths.borrow_mut().insert(term, depth);
-        depth
+        let (a, b) = (self.measure(a), self.measure(b));
+        let both = (1 + a.0.max(b.0), a.1.saturating_add(b.1));
+        self.measures.borrow_mut().insert(term, both);
+        both
     }
 
     /// The kernel's name for an item of this module, with underscores added while that name is taken.
@@ -266,9 +275,12 @@ impl<'e> Module<'e> {
     /// Gives a declaration to the kernel.
     pub fn declare(&self, declaration: Declaration, span: Span) -> Result<()> {
         let name = self.env.text(declaration.name());
-        self.env
-            .add(declaration)
-            .map_err(|error| Diagnostic::invalid(span, format!("the kernel refuses `{name}`: {error}")))
+        self.env.add(declaration).map_err(|error| match error.fault() {
+            Fault::Limit => {
+                Diagnostic::invalid(span, format!("this is over a limit of the checker, {error}"))
+            }
+            _ => Diagnostic::invalid(span, format!("the kernel refuses `{name}`: {error}")),
+        })
     }
 
     /// Declares a theorem, with a saved proof if one fits, and else with the one that `search` finds.

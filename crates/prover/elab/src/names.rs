@@ -132,6 +132,17 @@ impl Module<'_> {
         }
     }
 
+    /// What `offers` finds in the modules whose names hide those of any other in which it finds something.
+    pub(crate) fn nearest<'a, T>(&'a self, offers: impl Fn(&'a Interface) -> Vec<T>) -> Vec<T> {
+        let all: Vec<_> = self
+            .interfaces()
+            .map(|it| (self.precedence(it), offers(it)))
+            .filter(|it| !it.1.is_empty())
+            .collect();
+        let least = all.iter().map(|it| it.0).min();
+        all.into_iter().filter(|it| Some(it.0) == least).flat_map(|it| it.1).collect()
+    }
+
     fn find<T: Copy>(&self, table: Table<T>, path: &str, span: Span) -> Result<Option<T>> {
         let (module, name) = path.split_once('.').map_or((None, path), |(module, name)| (Some(module), name));
         let mut found: Vec<_> = self
@@ -168,6 +179,17 @@ impl Module<'_> {
     /// Whether `name` stands for anything but a lemma.
     pub fn has_value(&self, name: &str) -> bool {
         !matches!(self.find_value(name, Span::default()), Ok(None | Some(Value::Lemma(_))))
+    }
+
+    /// The same, leaving out what only another bundled module defines. A label hides that.
+    pub fn hides_label(&self, name: &str) -> bool {
+        let is_near = |it: &Interface| self.precedence(it) <= 1 && it.values.contains_key(name);
+        name == "W" || self.has_value(name) && self.interfaces().any(is_near)
+    }
+
+    /// Whether this is the stem of the file itself, or of a user's file that it imports.
+    pub fn is_file(&self, name: &str) -> bool {
+        self.interfaces().any(|interface| !interface.bundled && interface.name == name)
     }
 
     pub(crate) fn find_type(&self, path: &str, span: Span) -> Result<Option<TypeName>> {

@@ -40,7 +40,7 @@ type Phrase = (String, u8);
 
 /// Gives each variable one name across all that it prints. Variables of the same name get primes.
 pub struct Printer<'m> {
-    module: &'m Module<'m>,
+    pub(crate) module: &'m Module<'m>,
     names: FxHashMap<Term, String>,
     taken: FxHashSet<String>,
     budget: usize,
@@ -96,10 +96,12 @@ impl<'m> Printer<'m> {
 
     fn variable(&mut self, var: Term) -> String {
         let t = self.module.env;
-        let mut name = t.hint(var).map_or("x".into(), |hint| t.text(hint).to_string());
-        while name != "_" && self.taken.contains(&name) {
-            name.push('\'');
-        }
+        let stem = t.hint(var).map_or("x".into(), |hint| t.text(hint));
+        let primed = |count| {
+            if count < 3 { format!("{stem}{}", "'".repeat(count)) } else { format!("{stem}'{count}") }
+        };
+        let is_free = |name: &String| name == "_" || !self.taken.contains(name);
+        let name = (0..).map(primed).find(is_free).expect("only so many are taken");
         self.name(var, &name);
         name
     }

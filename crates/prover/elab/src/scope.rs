@@ -27,6 +27,8 @@ pub(crate) struct Local {
     pub term: Term,
     pub ty: Term,
     pub old: Option<Term>,
+    /// An address in the code. It is never applied and has no fields, so there a bundled name shows through.
+    pub is_label: bool,
 }
 
 #[derive(Clone)]
@@ -54,12 +56,16 @@ pub struct Scope {
 impl Scope {
     /// Lets `name` stand for any term of type `ty`.
     pub fn bind(&mut self, name: &str, term: Term, ty: Term) {
-        self.values.push(Local { name: name.into(), term, ty, old: None });
+        self.values.push(Local { name: name.into(), term, ty, old: None, is_label: false });
     }
 
     /// The same, for a name that stands for `old` inside `old(…)`.
     pub fn bind_with_old(&mut self, name: &str, term: Term, old: Term, ty: Term) {
-        self.values.push(Local { name: name.into(), term, ty, old: Some(old) });
+        self.values.push(Local { name: name.into(), term, ty, old: Some(old), is_label: false });
+    }
+
+    pub fn bind_label(&mut self, name: &str, address: Term, ty: Term) {
+        self.values.push(Local { name: name.into(), term: address, ty, old: None, is_label: true });
     }
 
     pub fn bind_type(&mut self, name: &str, ty: Term) {

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use memproof_kernel::{Node, Term, Terms};
-use memproof_logic::Build;
+use memproof_logic::{Build, work};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 type Rule<'a> = dyn Fn(&Rewriter, Term) -> Option<Term> + 'a;
@@ -24,6 +24,7 @@ impl Rewriter<'_> {
         if let Some(&result) = self.done.borrow().get(&term) {
             return result;
         }
+        work::spend(self.terms, 1);
         let result = (self.rule)(self, term).unwrap_or_else(|| self.inside(term));
         self.done.borrow_mut().insert(term, result);
         result

@@ -8,6 +8,7 @@ mod prove;
 mod rewrite;
 mod trigger;
 mod typing;
+pub mod work;
 
 pub use build::Build;
 pub use connective::{Connective, Slot};

@@ -66,6 +66,7 @@ impl Normalizer {
         if let Some(&result) = self.done.get(&term) {
             return result;
         }
+        crate::work::spend(t, 1);
         let (left, right) = (self.normalize(t, a, simplify), self.normalize(t, b, simplify));
         let result = match (node, t.node(left)) {
             (Node::App(..), Node::Lam(_, body)) => self.normalize(t, apply(t, body, right), simplify),
@@ -121,6 +122,7 @@ fn map_loose(
     if let Some(&result) = done.get(&(term, depth)) {
         return result;
     }
+    crate::work::spend(t, 1);
     let left = map_loose(t, a, depth, done, replace);
     let result = rebuild(t, term, left, map_loose(t, b, depth + binders, done, replace));
     done.insert((term, depth), result);

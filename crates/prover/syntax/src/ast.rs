@@ -30,6 +30,17 @@ pub struct Expr {
     pub span: Span,
 }
 
+impl Expr {
+    /// `a`, `a.b` or `a.b.c` as text.
+    pub fn path(&self) -> Option<String> {
+        match &self.kind {
+            ExprKind::Name(name) => Some(name.clone()),
+            ExprKind::Field(base, field) => Some(format!("{}.{}", base.path()?, field.text)),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum ExprKind {
     /// A name, or a register with its `$`.
@@ -172,6 +183,26 @@ pub enum Item {
     Allow(Vec<Ident>),
 }
 
+impl Item {
+    /// Where it stands. A data type, an alias and an `allow` are placed by their first name.
+    pub fn span(&self) -> Span {
+        match self {
+            Self::Import(Import::Bundled(name) | Import::File(name))
+            | Self::Alias { name, .. }
+            | Self::Data(Data { name, .. }) => name.span,
+            Self::Const(name, value) => name.span.to(value.span),
+            Self::Inductive(Inductive { name, rules, .. }) => {
+                rules.iter().fold(name.span, |span, rule| span.to(rule.1.span))
+            }
+            Self::Def(Def { span, .. })
+            | Self::Lemma(Lemma { span, .. })
+            | Self::Routine(Routine { span, .. })
+            | Self::Typed(crate::tal::Program { span, .. }) => *span,
+            Self::Allow(calls) => calls[0].span,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub enum Import {
     Bundled(Ident),
@@ -218,9 +249,18 @@ pub struct Inductive {
     pub rules: Vec<(Ident, Expr)>,
 }
 
+/// When the tactic uses a lemma.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LemmaKind {
+    Cited,
+    Auto,
+    /// With no citation, once all else has failed.
+    Late,
+}
+
 #[derive(Clone, Debug)]
 pub struct Lemma {
-    pub auto: bool,
+    pub kind: LemmaKind,
     pub name: Ident,
     pub params: Vec<Param>,
     pub claim: Expr,

@@ -1,7 +1,7 @@
 //! Procedures, blocks and contracts: their syntax trees and their grammar.
 
 use crate::ast::{Expr, Ident, Param, Step};
-use crate::{Diagnostic, Parser, Result, Span, TokenKind};
+use crate::{Diagnostic, MAX_NESTING, Parser, Result, Span, TokenKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RoutineKind {
@@ -60,6 +60,8 @@ pub struct Operand {
 
 /// Instructions, labels and annotations in one routine.
 pub const MAX_LINES: usize = 20_000;
+/// `requires` and `ensures` in one contract.
+const MAX_CLAUSES: usize = 10_000;
 
 impl Routine {
     /// With no clauses and no body.
@@ -87,9 +89,17 @@ impl Parser<'_> {
     pub(crate) fn routine(&mut self, kind: RoutineKind) -> Result<Routine> {
         let (first, span) = (self.position, self.peek().span);
         let mut routine = Routine::new(kind, self.name()?);
-        while self.clause(&mut routine)? {}
+        while self.clause(&mut routine)? {
+            let names = routine.given.len() + routine.aliases.len() + routine.modifies.len();
+            if names > MAX_NESTING || routine.requires.len() + routine.ensures.len() > MAX_CLAUSES {
+                let message = format!(
+                    "this contract is over the limit of {MAX_NESTING} names or of {MAX_CLAUSES} clauses"
+                );
+                return Err(Diagnostic::invalid(span, message));
+            }
+        }
         if kind == RoutineKind::Contract {
-            return Ok(routine);
+            return Ok(Routine { span: self.since(span), ..routine });
         }
         if !self.eat("{") {
             return Err(self.unexpected(CLAUSES));

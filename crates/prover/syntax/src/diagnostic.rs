@@ -26,6 +26,8 @@ pub enum Verdict {
     Invalid,
     /// A goal does not follow from what is known at that place.
     Refuted,
+    /// The same, but the goal speaks of something that the tactic knows only in part.
+    Doubted,
     /// The prover ran out of budget on a goal.
     GaveUp,
 }

@@ -1,6 +1,8 @@
 //! The items of a file.
 
-use crate::ast::{Constructor, Data, Def, DefKind, Expr, ExprKind, Ident, Import, Inductive, Item, Lemma};
+use crate::ast::{
+    Constructor, Data, Def, DefKind, Expr, ExprKind, Ident, Import, Inductive, Item, Lemma, LemmaKind,
+};
 use crate::code::RoutineKind;
 use crate::parser::is_capitalized;
 use crate::{Diagnostic, Parser, Result, TokenKind};
@@ -16,6 +18,7 @@ const ITEM_WORDS: &[&str] = &[
     "inductive",
     "lemma",
     "auto",
+    "late",
     "proc",
     "block",
     "contract",
@@ -24,6 +27,7 @@ const ITEM_WORDS: &[&str] = &[
 ];
 
 const MAX_ERRORS: usize = 20;
+pub const MAX_ITEMS: usize = 20_000;
 
 /// Parses a file. After an error it resumes at the next item, so that one run reports several.
 pub fn parse(source: &str) -> std::result::Result<Vec<Item>, Vec<Diagnostic>> {
@@ -31,6 +35,13 @@ pub fn parse(source: &str) -> std::result::Result<Vec<Item>, Vec<Diagnostic>> {
     let (mut items, mut errors) = (Vec::new(), Vec::new());
     while !parser.at_end() && errors.len() < MAX_ERRORS {
         let start = parser.position;
+        if items.len() == MAX_ITEMS {
+            let message = format!("this file is over the limit of {MAX_ITEMS} items");
+            errors.push(
+                Diagnostic::invalid(parser.peek().span, message).help("move some to a file that it imports"),
+            );
+            break;
+        }
         match parser.item() {
             Ok(item) => items.push(item),
             Err(error) => {
@@ -72,7 +83,7 @@ impl Parser<'_> {
             self.def(DefKind::Predicate)
         } else if self.eat("inductive") {
             self.inductive()
-        } else if self.at("auto") || self.at("lemma") {
+        } else if self.at("auto") || self.at("late") || self.at("lemma") {
             self.lemma()
         } else if self.eat("proc") {
             self.routine(RoutineKind::Proc).map(Item::Routine)
@@ -177,10 +188,16 @@ impl Parser<'_> {
     }
 
     fn lemma(&mut self) -> Result<Item> {
-        let auto = self.eat("auto");
+        let kind = if self.eat("auto") {
+            LemmaKind::Auto
+        } else if self.eat("late") {
+            LemmaKind::Late
+        } else {
+            LemmaKind::Cited
+        };
         self.expect("lemma")?;
         let (name, params) = (self.name()?, self.params()?);
         let (claim, proof) = (self.nested(|p| p.body(":"))?, self.proof()?);
-        Ok(Item::Lemma(Lemma { auto, span: self.since(name.span), name, params, claim, proof }))
+        Ok(Item::Lemma(Lemma { kind, span: self.since(name.span), name, params, claim, proof }))
     }
 }

@@ -6,6 +6,8 @@ use crate::{Diagnostic, Result, Span};
 
 pub const MAX_SOURCE_BYTES: usize = 4 << 20;
 pub const MAX_DIGITS: usize = 1000;
+/// A label's name holds its routine's too, and a package has a limit for that.
+const MAX_NAME_LENGTH: usize = 250;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum TokenKind {
@@ -73,6 +75,9 @@ fn token(rest: &str, first: char) -> Lexed<TokenKind> {
         rest[from..].find(outside).map_or(rest.len(), |length| from + length)
     };
     match first {
+        'a'..='z' | 'A'..='Z' | '_' if word_end(0) > MAX_NAME_LENGTH => {
+            Err((MAX_NAME_LENGTH, format!("this name is over the limit of {MAX_NAME_LENGTH} characters")))
+        }
         'a'..='z' | 'A'..='Z' | '_' => Ok((TokenKind::Name, word_end(0))),
         '$' if word_end(1) > 1 => Ok((TokenKind::Register, word_end(1))),
         '0'..='9' => number(&rest[..word_end(0)]),
@@ -86,6 +91,9 @@ fn token(rest: &str, first: char) -> Lexed<TokenKind> {
         }
         _ => match SYMBOLS.iter().find(|symbol| rest.starts_with(**symbol)) {
             Some(symbol) => Ok((TokenKind::Symbol, symbol.len())),
+            None if first == '^' => {
+                Err((1, "there is no operator `^`: write `xor(x, y)`, or `1 << n` for a power of two".into()))
+            }
             None => Err((first.len_utf8(), format!("unexpected character `{}`", first.escape_debug()))),
         },
     }
@@ -98,6 +106,12 @@ fn number(text: &str) -> Lexed<TokenKind> {
     let (digits, radix) = match text.get(..2) {
         Some("0x" | "0X") => (&text[2..], 16),
         Some("0b" | "0B") => (&text[2..], 2),
+        _ if text.len() > 1 && text.starts_with('0') && text.bytes().all(|it| it.is_ascii_digit()) => {
+            let message = format!(
+                "`{text}` is octal to an assembler: write it without the leading zero, or after `0x`"
+            );
+            return Err((text.len(), message));
+        }
         _ => (text, 10),
     };
     match BigInt::parse_bytes(digits.as_bytes(), radix) {

@@ -11,6 +11,6 @@ mod proof;
 pub mod tal;
 
 pub use diagnostic::{Diagnostic, Result, Span, Verdict};
-pub use item::parse;
+pub use item::{MAX_ITEMS, parse};
 pub use lexer::{MAX_DIGITS, MAX_SOURCE_BYTES, Token, TokenKind};
 pub use parser::{MAX_NESTING, Parser};

@@ -84,7 +84,8 @@ impl Parser<'_> {
             }
             "fix" => StepKind::Fix(self.separated(Self::name)?),
             "suppose" => {
-                let named = self.at_name() && !self.at_step();
+                // A word on the next line starts a step, even one that the language has yet to gain.
+                let named = self.at_name() && !self.at_step() && !self.peek().starts_line;
                 StepKind::Suppose(if named { self.separated(Self::name)? } else { Vec::new() })
             }
             "witness" => StepKind::Witness(self.separated(Self::expr)?),

@@ -1,7 +1,7 @@
 //! Typed assembly: its syntax trees and its grammar. The instructions are those of a procedure.
 
 use crate::ast::{Expr, Ident};
-use crate::code::Line;
+use crate::code::{Line, MAX_LINES};
 use crate::parser::is_capitalized;
 use crate::{Diagnostic, Parser, Result, Span, TokenKind};
 
@@ -58,6 +58,12 @@ impl Parser<'_> {
         let (mut aliases, mut body, mut labels) = (Vec::new(), Vec::new(), Vec::new());
         while !self.eat("}") {
             let start = self.peek().span;
+            if body.len() + aliases.len() == MAX_LINES {
+                return Err(Diagnostic::invalid(
+                    start,
+                    format!("this program is over the limit of {MAX_LINES} lines"),
+                ));
+            }
             if self.at_name() && self.ahead(1).text == ":" {
                 let label = self.name()?;
                 self.advance();

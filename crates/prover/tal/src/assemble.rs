@@ -64,7 +64,7 @@ pub fn assemble<'a>(
         |name| code.routine(label_of(&format!("{RUNTIME_MODULE}.{name}"))).expect("the runtime is imported");
     let stubs = RefCell::new(Vec::<(Block, Rc<Certified>)>::new());
     let outside = |name: &str| {
-        let label = code.label(name)?;
+        let label = code.label(module, name)?;
         let callee = if label == label_of("gc.alloc") { bundled("alloc_pair") } else { code.routine(label)? };
         let stub = Block {
             label: label_of(&format!("{path}//{name}")),

@@ -1,7 +1,7 @@
 //! Integer terms as sums of atoms, in the normal form that the kernel's linear rule compares.
 
 use memproof_kernel::{Node, Term, Terms};
-use memproof_logic::Build;
+use memproof_logic::{Build, work};
 use num_bigint::BigInt;
 use num_integer::Integer;
 use num_traits::{One, Signed, Zero};
@@ -15,6 +15,7 @@ pub struct Sum {
 
 impl Sum {
     pub fn of(t: &Terms, term: Term) -> Self {
+        work::spend(t, 1);
         if let Some(constant) = t.as_int(term) {
             return Self { parts: Vec::new(), constant };
         }

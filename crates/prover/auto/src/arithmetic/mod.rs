@@ -278,11 +278,29 @@ impl<'a> Arithmetic<'a> {
                 return Err(self.absurd(vec![(ONE, proof), (ONE, opposite.clone())]));
             }
         }
-        self.impose(unknown, side, Bound { value, proof: Some(proof) });
+        // A bound that cannot be broken needs no row, which every later pivot would have to rewrite.
+        if !self.unknowns[unknown].in_tableau && self.by_ranges(&poly).is_some() {
+            self.set_bound(unknown, side, Some(Bound { value, proof: Some(proof) }));
+        } else {
+            self.impose(unknown, side, Bound { value, proof: Some(proof) });
+        }
         let decided = self.unknowns[unknown].thresholds.iter().filter(|each| self.decides(unknown, each));
         let events: Vec<Event> = decided.map(|threshold| Event::Decided(threshold.atom)).collect();
         self.events.extend(events);
         Ok(())
+    }
+
+    /// Premises whose sum shows `poly >= 0`, if the bounds of its unknowns alone do.
+    fn by_ranges(&self, poly: &Poly) -> Option<Premises> {
+        let bound = |(unknown, factor): &(Unknown, Num)| {
+            self.unknowns[*unknown].bounds[if factor.is_positive() { LOWER } else { UPPER }].as_ref()
+        };
+        let least = poly
+            .terms
+            .iter()
+            .try_fold(poly.constant.clone(), |sum, term| Some(&sum + &(&term.1 * &bound(term)?.value)))?;
+        let premise = |term: &(Unknown, Num)| Some((term.1.abs(), bound(term)?.proof.clone()?));
+        (!least.is_negative()).then(|| poly.terms.iter().map(premise).collect())?
     }
 
     /// Proves `poly = 0` from `poly >= 0` and `-poly >= 0`.
@@ -384,6 +402,8 @@ impl<'a> Arithmetic<'a> {
         let (unknown, side, value) = self.as_bound(&poly);
         let (scale, premises) = if self.implies(unknown, side, &value) {
             (ONE, vec![(ONE, self.unknowns[unknown].bounds[side].clone()?.proof?)])
+        } else if let Some(premises) = self.by_ranges(&poly) {
+            (ONE, premises)
         } else {
             let beyond = &value + if side == LOWER { &MINUS_ONE } else { &ONE };
             let found = self.refute(unknown, 1 - side, beyond);

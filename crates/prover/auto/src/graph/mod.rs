@@ -68,6 +68,8 @@ pub(crate) struct Node {
     pub queued: bool,
     /// The applications that it is a part of.
     pub parents: Vec<NodeId>,
+    /// Of how many of those it is the argument.
+    passed: u32,
     pub watches: Vec<Watch>,
     pub atom: Option<AtomId>,
     /// For an integer that is an atom of arithmetic.
@@ -82,6 +84,13 @@ pub(crate) struct Node {
     /// For a root, a member that is a literal, a truth value or a constructor with its fields.
     value: Option<NodeId>,
     edge: Option<(NodeId, Why)>,
+}
+
+impl Node {
+    /// Integers and claims have classes too large to search for the patterns that mention them.
+    pub fn may_anchor(&self) -> bool {
+        self.form.is_none() && self.atom.is_none() && self.shape != Shape::Formula
+    }
 }
 
 pub(crate) struct Union {
@@ -170,12 +179,7 @@ impl Graph {
 
     /// Whether a member of the class is the argument of an application.
     pub fn is_argument(&self, node: NodeId) -> bool {
-        self.class(node).any(|member| {
-            self[member]
-                .parents
-                .iter()
-                .any(|&parent| matches!(self[parent].shape, Shape::App(_, argument) if argument == member))
-        })
+        self.class(node).any(|member| self[member].passed > 0)
     }
 
     pub fn application(&self, function: NodeId, argument: NodeId) -> Option<NodeId> {
@@ -193,6 +197,7 @@ impl Graph {
             generation: self.generation,
             queued: false,
             parents: Vec::new(),
+            passed: 0,
             watches: Vec::new(),
             atom: None,
             unknown: None,
@@ -207,7 +212,8 @@ impl Graph {
         match shape {
             Shape::Symbol => self.symbols.entry(head).or_default().push(id),
             Shape::App(function, argument) => {
-                [function, argument].into_iter().for_each(|part| self[part].parents.push(id))
+                [function, argument].into_iter().for_each(|part| self[part].parents.push(id));
+                self[argument].passed += 1;
             }
             _ => {}
         }
@@ -223,6 +229,7 @@ impl Graph {
             Shape::App(function, argument) => {
                 self[function].parents.pop();
                 self[argument].parents.pop();
+                self[argument].passed -= 1;
             }
             _ => {}
         }

@@ -23,6 +23,8 @@ pub(crate) enum Action {
     Beta(NodeId, NodeId),
     /// Two functions differ, and so they differ somewhere.
     Distinguish(AtomId),
+    /// Two values of a type differ, and a rule says how. Though it comes late, what it makes has their generation.
+    Compare(Term, [Term; 2], u32),
 }
 
 pub(crate) struct Pending {
@@ -58,7 +60,7 @@ impl Solver<'_> {
     }
 
     pub(crate) fn hold(&mut self, held: Rc<Held>) {
-        self.index.add(&held);
+        self.index.add(&held, &self.graph);
         self.held.push(held.clone());
         self.trail.push(Undo::Held);
         for (index, trigger) in held.quantifier.triggers.iter().enumerate() {
@@ -89,8 +91,9 @@ impl Solver<'_> {
         }
     }
 
-    /// The heads that a node has, up to equality of functions, each with its number of arguments.
-    fn heads(&self, node: NodeId, arity: usize, keys: &mut Vec<Key>) {
+    /// The heads that a node has, up to equality of functions, each with its number of arguments; and those
+    /// arguments.
+    fn heads(&self, node: NodeId, arity: usize, keys: &mut Vec<Key>, arguments: &mut Vec<NodeId>) {
         let mut add = |key| {
             if !keys.contains(&key) {
                 keys.push(key);
@@ -98,14 +101,15 @@ impl Solver<'_> {
         };
         match self.graph[node].shape {
             Shape::Symbol => add((Some(self.graph[node].head), arity)),
-            Shape::App(function, _) => {
+            Shape::App(function, argument) => {
+                arguments.push(argument);
                 if self.graph.is_argument(function) {
                     add((None, arity + 1));
                 }
                 for member in self.graph.class(function) {
                     if !matches!(self.graph[member].shape, Shape::App(f, a) if self.graph.application(f, a) != Some(member))
                     {
-                        self.heads(member, arity + 1, keys);
+                        self.heads(member, arity + 1, keys, arguments);
                     }
                 }
             }
@@ -143,11 +147,17 @@ impl Solver<'_> {
                 }
             }
         }
-        let mut keys = Vec::new();
-        self.heads(node, 0, &mut keys);
+        let (mut keys, mut arguments) = (Vec::new(), Vec::new());
+        self.heads(node, 0, &mut keys, &mut arguments);
+        arguments.retain(|&argument| self.graph[argument].may_anchor());
         for key in keys {
-            let seeds: Vec<Seed> = [self.knowledge.index.seeds(key), self.index.seeds(key)].concat();
-            for Seed { held, trigger, pattern } in &seeds {
+            let anchors = arguments.iter().flat_map(|&argument| self.graph.class(argument)).map(Some);
+            let mut seeds: Vec<Seed> =
+                anchors.chain([None]).flat_map(|anchor| self.index.seeds(key, anchor)).cloned().collect();
+            seeds.sort_by_key(|seed| seed.number);
+            seeds.dedup_by_key(|seed| seed.number);
+            seeds.splice(0..0, self.knowledge.index.seeds(key, None).iter().cloned());
+            for Seed { held, trigger, pattern, .. } in &seeds {
                 self.match_trigger(held, *trigger, Some((*pattern, node)));
             }
             self.split_stuck_arguments(node, &seeds);
@@ -157,10 +167,10 @@ impl Solver<'_> {
     /// Whether a node applies a definition that unfolds whatever its arguments.
     pub(crate) fn is_unfolded(&self, node: NodeId) -> bool {
         let mut keys = Vec::new();
-        self.heads(node, 0, &mut keys);
+        self.heads(node, 0, &mut keys, &mut Vec::new());
         let seeds = keys
             .into_iter()
-            .flat_map(|key| self.knowledge.index.seeds(key).iter().chain(self.index.seeds(key)));
+            .flat_map(|key| self.knowledge.index.seeds(key, None).iter().chain(self.index.seeds(key, None)));
         seeds
             .filter_map(|seed| seed.held.quantifier.unfolding.as_ref())
             .any(|each| !each.recursive && each.matched.is_empty())
@@ -253,9 +263,15 @@ impl Solver<'_> {
         self.trail.push(Undo::Fired(index));
         let generation = self.pending[index].generation;
         self.steps += 10;
+        memproof_logic::work::spend(self.env, 0);
         match self.pending[index].action.clone() {
             Action::Beta(node, lambda) => self.beta(node, lambda, generation),
             Action::Distinguish(atom) => self.distinguish(atom, generation),
+            Action::Compare(ty, sides, generation) => {
+                let instance = self.env.app(self.knowledge.extensionality[&ty], &sides);
+                let claim = self.syntax.normalize(memproof_logic::type_of(self.env, instance));
+                self.assert(claim, true, Proof::term(instance), generation);
+            }
             Action::Instantiate(held, values) => {
                 let claim = self.syntax.normalize(self.env.instantiate(held.quantifier.template, &values));
                 let proof = held.proof.clone().at(&values);
@@ -291,6 +307,14 @@ impl Solver<'_> {
                 }
             }
             self.add_split(Choice::Fields(atom), generation);
+            let generation = generation.max(self.graph[left].generation).max(self.graph[right].generation);
+            if generation < cost::DOUBTFUL && self.knowledge.extensionality.contains_key(&ty) {
+                self.schedule(
+                    Action::Compare(ty, sides, generation),
+                    generation + cost::DOUBTFUL,
+                    cost::DOUBTFUL,
+                );
+            }
         }
     }
 

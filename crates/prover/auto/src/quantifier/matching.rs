@@ -196,15 +196,7 @@ impl<'m> Matcher<'m> {
 
     /// The node of a pattern that leaves no choice.
     fn resolve(&self, pattern: &Pattern) -> Option<NodeId> {
-        let graph = &self.solver.graph;
-        match pattern {
-            Pattern::Var(index) => graph.find(self.values[*index]?),
-            Pattern::Ground(term) | Pattern::Symbol { term, .. } => graph.find(*term),
-            Pattern::App(function, argument) => {
-                graph.application(self.resolve(function)?, self.resolve(argument)?)
-            }
-            Pattern::Any | Pattern::Linear(_) => None,
-        }
+        pattern.node(&self.solver.graph, &self.values)
     }
 
     /// The nodes that may be instances, found by going up from the head.

@@ -17,6 +17,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(crate) use self::instance::{Action, Pending};
 use self::pattern::Pattern;
+use crate::graph::{Graph, NodeId};
 use crate::proof::Proof;
 
 pub(crate) mod cost {
@@ -37,6 +38,7 @@ pub(crate) mod cost {
 pub(crate) enum Role {
     Hypothesis,
     Rule,
+    LateRule,
     Equation,
 }
 
@@ -81,6 +83,8 @@ struct Seed {
     held: Rc<Held>,
     trigger: usize,
     pattern: usize,
+    /// Seeds are tried in the order in which they came.
+    number: usize,
 }
 
 /// A head, or none for a variable, and a number of arguments.
@@ -88,7 +92,11 @@ type Key = (Option<Term>, usize);
 
 #[derive(Clone, Default)]
 pub(crate) struct Index {
-    seeds: FxHashMap<Key, Vec<Seed>>,
+    /// Where a pattern has an argument without variables, such as `xs` in `xs[i]`, its node is part of the key. So
+    /// a new term is not tried against the facts about every other list.
+    seeds: FxHashMap<(Key, Option<NodeId>), Vec<Seed>>,
+    /// The key of each seed, in order.
+    keys: Vec<(Key, Option<NodeId>)>,
     /// The symbols that occur inside the arguments of patterns. It only grows.
     pub nested: FxHashSet<Term>,
     /// The functions that recur on a constructor. It only grows.
@@ -104,7 +112,7 @@ impl Quantifier {
 }
 
 impl Index {
-    pub fn add(&mut self, held: &Rc<Held>) {
+    pub fn add(&mut self, held: &Rc<Held>, graph: &Graph) {
         match &held.quantifier.unfolding {
             Some(unfolding) if unfolding.recursive && !unfolding.matched.is_empty() => {
                 _ = self.recursive.insert(unfolding.head)
@@ -114,19 +122,22 @@ impl Index {
         }
         for (trigger, Trigger { patterns, .. }) in held.quantifier.triggers.iter().enumerate() {
             for (pattern, each) in patterns.iter().enumerate() {
-                self.seeds.entry(each.key()).or_default().push(Seed { held: held.clone(), trigger, pattern });
+                let key = (each.key(), each.anchor(graph).filter(|_| held.quantifier.unfolding.is_none()));
+                let seed = Seed { held: held.clone(), trigger, pattern, number: self.keys.len() };
+                self.seeds.entry(key).or_default().push(seed);
+                self.keys.push(key);
                 each.nested_symbols(false, &mut self.nested);
             }
         }
     }
 
     pub fn remove_last(&mut self, held: &Held) {
-        for pattern in held.quantifier.triggers.iter().flat_map(|trigger| &trigger.patterns) {
-            self.seeds.get_mut(&pattern.key()).and_then(Vec::pop);
+        for _ in held.quantifier.triggers.iter().flat_map(|trigger| &trigger.patterns) {
+            self.keys.pop().and_then(|key| self.seeds.get_mut(&key)?.pop());
         }
     }
 
-    fn seeds(&self, key: Key) -> &[Seed] {
-        self.seeds.get(&key).map_or(&[], Vec::as_slice)
+    fn seeds(&self, key: Key, anchor: Option<NodeId>) -> &[Seed] {
+        self.seeds.get(&(key, anchor)).map_or(&[], Vec::as_slice)
     }
 }

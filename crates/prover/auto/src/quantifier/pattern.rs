@@ -5,6 +5,7 @@ use memproof_logic::Build;
 use rustc_hash::FxHashSet;
 
 use super::Key;
+use crate::graph::{Graph, NodeId};
 use crate::knowledge::Tables;
 use crate::syntax::Syntax;
 
@@ -28,9 +29,30 @@ pub(crate) enum Pattern {
 impl Pattern {
     pub fn key(&self) -> Key {
         match self {
-            Self::App(function, _) => (function.key().0, function.key().1 + 1),
+            Self::App(function, _) => {
+                let (head, arity) = function.key();
+                (head, arity + 1)
+            }
             Self::Symbol { head, .. } => (Some(*head), 0),
             _ => (None, 0),
+        }
+    }
+
+    /// The node of an argument that has no variables, and is not an integer or a claim.
+    pub fn anchor(&self, graph: &Graph) -> Option<NodeId> {
+        let Self::App(function, argument) = self else { return None };
+        function.anchor(graph).or_else(|| argument.node(graph, &[]).filter(|&node| graph[node].may_anchor()))
+    }
+
+    /// Its node, if these values of the variables leave no choice.
+    pub fn node(&self, graph: &Graph, values: &[Option<Term>]) -> Option<NodeId> {
+        match self {
+            Self::Var(index) => graph.find((*values.get(*index)?)?),
+            Self::Ground(term) | Self::Symbol { term, .. } => graph.find(*term),
+            Self::App(function, argument) => {
+                graph.application(function.node(graph, values)?, argument.node(graph, values)?)
+            }
+            Self::Any | Self::Linear(_) => None,
         }
     }
 

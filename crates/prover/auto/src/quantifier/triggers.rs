@@ -1,7 +1,7 @@
 //! Choosing the patterns whose occurrence calls for an instance.
 
 use memproof_kernel::{Node, Term};
-use memproof_logic::{Connective, mentions, split_triggers};
+use memproof_logic::{Build, Connective, mentions, split_triggers};
 use rustc_hash::FxHashSet;
 
 use super::pattern::{Pattern, Reader, Vars, bit, match_syntax};
@@ -42,13 +42,14 @@ impl Quantifier {
         collect_guards(syntax, body, true, &mut guards);
         let mut reader = Reader { syntax, tables, vars: &vars, inner: Vec::new() };
         let all = (0..vars.len()).fold(0, |all, index| all | bit(index));
-        let left = left_side(syntax, body)
+        let left = sides(syntax, conclusion(syntax, body))
+            .map(|(left, _)| left)
             .filter(|&left| !reader.is_interpreted(left))
             .map(|left| reader.pattern(left));
         let left = left.filter(|left| left.key().0.is_some() && reader.bound_by(left) == all);
 
         let mut unfolding = None;
-        let triggers = match left {
+        let mut triggers: Vec<Trigger> = match left {
             _ if !written.is_empty() => {
                 let trigger = |terms: &Vec<Term>| terms.iter().map(|&term| reader.pattern(term)).collect();
                 written
@@ -70,7 +71,16 @@ impl Quantifier {
             }
             _ => infer(&mut reader, body, &guards, all, role),
         };
+        if role == Role::LateRule {
+            triggers.iter_mut().for_each(|trigger| trigger.cost = cost::DOUBTFUL);
+        }
         Self { statement, vars, body, template, triggers, guards, unfolding }
+    }
+
+    /// The type of its variables, if it has two and concludes that they are equal.
+    pub fn equated_type(&self, syntax: &Syntax) -> Option<Term> {
+        let (left, right) = sides(syntax, conclusion(syntax, self.body))?;
+        (self.vars == [left, right]).then(|| syntax.env.var_type(left))
     }
 }
 
@@ -128,11 +138,10 @@ pub(super) fn sides(syntax: &Syntax, claim: Term) -> Option<(Term, Term)> {
     }
 }
 
-/// The left side of the equation that a claim concludes.
-fn left_side(syntax: &Syntax, claim: Term) -> Option<Term> {
+fn conclusion(syntax: &Syntax, claim: Term) -> Term {
     match syntax.formula(claim) {
-        Formula::Connective(Connective::Implies, _, conclusion) => left_side(syntax, conclusion),
-        _ => sides(syntax, claim).map(|(left, _)| left),
+        Formula::Connective(Connective::Implies, _, rest) => conclusion(syntax, rest),
+        _ => claim,
     }
 }
 

@@ -91,10 +91,14 @@ impl<'m> Infer<'m> {
     }
 
     fn name(&mut self, path: &str, span: Span) -> Result<Typed> {
-        let t = self.module.env;
-        if let Some(local) = self.scope.local(path) {
-            return Ok((local.old.filter(|_| self.in_old).unwrap_or(local.term), local.ty));
+        match self.scope.local(path) {
+            Some(local) => Ok((local.old.filter(|_| self.in_old).unwrap_or(local.term), local.ty)),
+            None => self.global(path, span),
         }
+    }
+
+    fn global(&mut self, path: &str, span: Span) -> Result<Typed> {
+        let t = self.module.env;
         match (self.module.find_value(path, span)?, path) {
             (Some(Value::Expansion(term, ty)), _) => Ok((term, ty)),
             (Some(Value::Constant(name)), _) => Ok(self.instance(t.make(Node::Const(name)))),
@@ -111,7 +115,7 @@ impl<'m> Infer<'m> {
     fn call(&mut self, function: &Expr, arguments: &[Expr]) -> Result<Typed> {
         if let (ExprKind::Name(name), [inner]) = (&function.kind, arguments)
             && name == "old"
-            && self.scope.local(name).is_none()
+            && self.scope.local(name).is_none_or(|local| local.is_label)
             && self.scope.values.iter().any(|local| local.old.is_some())
         {
             let outer = std::mem::replace(&mut self.in_old, true);
@@ -119,7 +123,12 @@ impl<'m> Infer<'m> {
             self.in_old = outer;
             return result;
         }
-        let function = self.expr(function)?;
+        let function = match &function.kind {
+            ExprKind::Name(name) if self.scope.local(name).is_some_and(|local| local.is_label) => {
+                self.global(name, function.span)?
+            }
+            _ => self.expr(function)?,
+        };
         self.apply(function, arguments)
     }
 
@@ -175,7 +184,7 @@ impl<'m> Infer<'m> {
     fn field(&mut self, base: &Expr, field: &Ident, span: Span) -> Result<Typed> {
         let (module, t) = (self.module, self.module.env);
         if let ExprKind::Name(name) = &base.kind
-            && self.scope.local(name).is_none()
+            && self.scope.local(name).is_none_or(|local| local.is_label)
             && module.interfaces().any(|interface| interface.name == *name)
         {
             let path = format!("{name}.{}", field.text);
@@ -184,11 +193,10 @@ impl<'m> Infer<'m> {
             }
         }
         let value = self.expr(base)?;
-        let owners: Vec<_> =
-            module.interfaces().filter_map(|it| it.fields.get(&field.text)).flatten().collect();
+        let owners = module.nearest(|it| it.fields.get(&field.text).cloned().unwrap_or_default());
         let data = match (self.as_data(value.1), &owners[..]) {
             (Some((data, _)), _) => Some(data),
-            (None, [owner]) => module.data_type(**owner),
+            (None, [owner]) => module.data_type(*owner),
             (None, _) => None,
         };
         let Some((_, projection)) =

@@ -153,15 +153,6 @@ impl<'m> Infer<'m> {
         terms.iter().map(|&term| self.finish(term)).collect()
     }
 
-    /// The scope, with every value finished.
-    pub fn finish_scope(&self) -> Scope {
-        let mut scope = self.scope.clone();
-        for local in &mut scope.values {
-            (local.term, local.ty) = (self.finish(local.term), self.finish(local.ty));
-        }
-        scope
-    }
-
     /// Makes an unknown type a type variable, if it is still unknown.
     pub(crate) fn generalize(&mut self, unknown: Term) -> Option<Term> {
         let var = self.head(unknown);

@@ -7,7 +7,7 @@ mod measure;
 
 use memproof_kernel::{Declaration, Name, Term};
 use memproof_logic::Build;
-use memproof_syntax::ast::{Expr, Ident, Item, Lemma, Type};
+use memproof_syntax::ast::{Expr, Ident, Item, Lemma, LemmaKind, Type};
 use memproof_syntax::{Result, Span};
 
 use crate::infer::check_distinct;
@@ -78,11 +78,12 @@ impl Module<'_> {
         let fact =
             self.theorem(name, statement, lemma.span, |module| proof::lemma(module, lemma, statement, &vars));
         self.set_value(&lemma.name, Value::Lemma(fact));
-        self.own.lemmas.push((fact, lemma.auto));
-        match lemma.auto {
-            true if is_var(t, fact.proof) => self.own.unproved_rules.push(fact),
-            true => self.own.lessons.push(memproof_auto::Fact::Rule(name)),
-            false => {}
+        self.own.lemmas.push((fact, lemma.kind != LemmaKind::Cited));
+        match lemma.kind {
+            LemmaKind::Cited => {}
+            _ if is_var(t, fact.proof) => self.own.unproved_rules.push(fact),
+            LemmaKind::Auto => self.own.lessons.push(memproof_auto::Fact::Rule(name)),
+            LemmaKind::Late => self.own.lessons.push(memproof_auto::Fact::LateRule(name)),
         }
         Ok(())
     }

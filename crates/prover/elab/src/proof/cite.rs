@@ -8,7 +8,7 @@ use memproof_syntax::{Diagnostic, Result};
 use crate::names::{Role, Value};
 use crate::scope::Citable;
 use crate::walk::{domains, open};
-use crate::{Fact, Infer, Module, Scope};
+use crate::{Fact, Infer, Interface, Module, Scope};
 
 pub(super) fn cite(module: &Module, scope: &Scope, citation: &Expr) -> Result<Vec<Fact>> {
     let (mut head, mut arguments) = (citation, Vec::new());
@@ -26,18 +26,9 @@ pub(super) fn cite(module: &Module, scope: &Scope, citation: &Expr) -> Result<Ve
     first_error.filter(|_| facts.is_empty()).map_or(Ok(facts), Err)
 }
 
-/// `a`, `a.b` or `a.b.c` as text.
-pub(super) fn path(expr: &Expr) -> Option<String> {
-    match &expr.kind {
-        ExprKind::Name(name) => Some(name.clone()),
-        ExprKind::Field(base, field) => Some(format!("{}.{}", path(base)?, field.text)),
-        _ => None,
-    }
-}
-
 pub(super) fn named_definition(module: &Module, expr: &Expr) -> Result<Name> {
     let not_one = || Diagnostic::invalid(expr.span, "expected the name of a `def` or a `predicate`");
-    let path = path(expr).ok_or_else(not_one)?;
+    let path = expr.path().ok_or_else(not_one)?;
     match module.find_value(&path, expr.span)? {
         Some(Value::Constant(name)) if module.definition(name).is_some() => Ok(name),
         Some(_) => Err(not_one()),
@@ -48,11 +39,12 @@ pub(super) fn named_definition(module: &Module, expr: &Expr) -> Result<Name> {
 fn sources(module: &Module, scope: &Scope, head: &Expr, applied: bool) -> Result<Vec<Citable>> {
     let t = module.env;
     let not_one = || Diagnostic::invalid(head.span, "expected a lemma, a named fact or a definition");
-    let path = path(head).ok_or_else(not_one)?;
+    let path = head.path().ok_or_else(not_one)?;
     if let Some(facts) = scope.citable(&path) {
         return Ok(facts.to_vec());
     }
-    let names = match module.find_value(&path, head.span)? {
+    let value = if is_rule(module, &path) { None } else { module.find_value(&path, head.span)? };
+    let names = match value {
         Some(Value::Lemma(fact)) => return Ok(vec![fact.into()]),
         Some(Value::Constant(name)) => match module.role(name) {
             Some(Role::Definition(definition)) if applied => vec![definition.unfolding],
@@ -75,6 +67,29 @@ fn sources(module: &Module, scope: &Scope, head: &Expr, applied: bool) -> Result
     Ok(facts.ok_or_else(not_one)?.into_iter().map(Citable::from).collect())
 }
 
+fn rules_named(interface: &Interface, name: &str) -> Vec<Name> {
+    let families = interface.constants.values().filter_map(|constant| match &constant.role {
+        Role::Family(family) => Some(family),
+        _ => None,
+    });
+    families
+        .flat_map(|family| &family.rules)
+        .filter(|rule| rule.source_name == name)
+        .map(|rule| rule.name)
+        .collect()
+}
+
+/// Whether a rule of this name hides any value that has it.
+fn is_rule(module: &Module, name: &str) -> bool {
+    let kinds = module.nearest(|interface| match interface.values.contains_key(name) {
+        true => vec![false],
+        false => {
+            Vec::from_iter((!interface.bundled && !rules_named(interface, name).is_empty()).then_some(true))
+        }
+    });
+    !kinds.is_empty() && !kinds.contains(&false)
+}
+
 /// A rule such as `reach.step` or `step`, an equation such as `len.def`, or an axiom of the kernel.
 fn derived(module: &Module, path: &str, head: &Expr) -> Result<Option<Name>> {
     let t = module.env;
@@ -82,19 +97,15 @@ fn derived(module: &Module, path: &str, head: &Expr) -> Result<Option<Name>> {
     if base == "Int" || matches!(path, "choose_spec" | "funext" | "propext" | "excluded_middle") {
         return Ok(Some(t.name(path)).filter(|&name| t.type_of_constant(name).is_some()));
     }
-    let mut roles: Vec<&Role> = Vec::new();
-    if base.is_empty() {
-        roles.extend(module.interfaces().flat_map(|it| it.constants.values()).map(|it| &it.role));
-    } else if let Some(Value::Constant(name)) = module.find_value(base, head.span)? {
-        roles.extend(module.role(name));
-    }
     let mut found = Vec::new();
-    for role in roles {
-        match role {
-            Role::Family(family) => {
+    if base.is_empty() {
+        found = module.nearest(|interface| rules_named(interface, last));
+    } else if let Some(Value::Constant(name)) = module.find_value(base, head.span)? {
+        match module.role(name) {
+            Some(Role::Family(family)) => {
                 found.extend(family.rules.iter().filter(|it| it.source_name == last).map(|it| it.name));
             }
-            Role::Definition(definition) if !base.is_empty() => {
+            Some(Role::Definition(definition)) => {
                 let named = |name: &Name| t.text(*name).trim_end_matches('_').ends_with(&format!(".{last}"));
                 found.extend(definition.equations.iter().copied().chain([definition.unfolding]).find(named));
             }

@@ -3,10 +3,13 @@
 use memproof_auto::{Effort, Failure};
 use memproof_kernel::{Node, Term};
 use memproof_logic::Build;
+use memproof_syntax::ast::DefKind;
 use memproof_syntax::{Diagnostic, Result, Span, Verdict};
+use rustc_hash::FxHashSet;
 
 use super::{Goal, Prover};
-use crate::{Fact, Printer};
+use crate::walk::{is_var, visit};
+use crate::{Fact, Module, Printer};
 
 /// How many facts and values a report lists.
 const LISTED: usize = 12;
@@ -70,11 +73,19 @@ pub fn explain(
                 values.iter().filter(|value| printer.is_familiar(value.0)).take(LISTED).cloned().collect();
             let shown: Vec<_> =
                 shown.iter().map(|(term, it)| format!("{} = {it}", printer.show(*term))).collect();
-            notes.extend((!shown.is_empty()).then(|| format!("it fails when: {}", shown.join(", "))));
-            Diagnostic::new(Verdict::Refuted, span, "this does not hold, going by what is known here").help(
-                "if it is true, the tactic lacks a fact: cite a lemma or an opaque definition with `by`, \
-                 or use `induction`",
-            )
+            let partial: Vec<_> =
+                partly_known(printer.module, goal).iter().map(|it| format!("`{it}`")).collect();
+            let (verdict, caveat) = match partial.is_empty() {
+                true => (Verdict::Refuted, "going by what is known here".into()),
+                false => (
+                    Verdict::Doubted,
+                    format!("unless by a fact about {} that the tactic lacks", partial.join(" or ")),
+                ),
+            };
+            let fails = if partial.is_empty() { "fails" } else { "may fail" };
+            notes.extend((!shown.is_empty()).then(|| format!("it {fails} when: {}", shown.join(", "))));
+            Diagnostic::new(verdict, span, format!("this does not hold, {caveat}"))
+                .help("if it is true, cite a lemma or an opaque definition with `by`, or use `induction`")
         }
         Failure::GaveUp { why, culprit } => {
             notes.extend(culprit.map(|(fact, count)| format!("used {count} times: {}", printer.show(fact))));
@@ -85,4 +96,44 @@ pub fn explain(
         }
     };
     Diagnostic { notes, ..diagnostic }
+}
+
+/// What a goal speaks of that the tactic cannot know in full, so that a case which it fails to rule out may be
+/// no real one: recursion, opaque definitions, inductive predicates, and arithmetic that is not linear.
+fn partly_known(module: &Module, goal: Term) -> Vec<String> {
+    /// Any lengths and elements that the `auto` lemmas allow are those of some lists.
+    const WHOLLY_KNOWN: &[&str] = &["list.len", "list.nth", "list.update"];
+    const MAX_NAMED: usize = 3;
+    let (t, mut found, mut seen, mut pending) = (module.env, Vec::new(), FxHashSet::default(), vec![goal]);
+    while let Some(term) = pending.pop() {
+        visit(t, term, &mut seen, |term| {
+            let Some((name, arguments)) = t.as_call(term) else { return !is_var(t, term) };
+            let varies = |operand| t.as_int(operand).is_none();
+            let is_partial = match (&*t.text(name), &arguments[..], module.definition(name)) {
+                (known, ..) if WHOLLY_KNOWN.contains(&known) => false,
+                ("Int.mul" | "Int.and", &[a, b], _) => varies(a) && varies(b),
+                ("Int.div" | "Int.mod" | "Int.shl", &[_, b], _) => varies(b),
+                (_, [], Some(it)) if it.kind == DefKind::Plain && it.recursion.is_none() && !it.measured => {
+                    pending.push(it.body);
+                    false
+                }
+                (_, rest, definition) => {
+                    rest.is_empty() && (definition.is_some() || module.family(name).is_some())
+                }
+            };
+            found.extend(is_partial.then_some(name).filter(|name| !found.contains(name)));
+            true
+        });
+    }
+    let written = |name| match &*t.text(name) {
+        "Int.mul" => "*".into(),
+        "Int.and" => "&".into(),
+        "Int.div" => "/".into(),
+        "Int.mod" => "%".into(),
+        "Int.shl" => "<<".into(),
+        "list.append" => "++".into(),
+        "list.member" => "in".into(),
+        other => module.constant(name).map_or(other.into(), |it| it.source_name.clone()),
+    };
+    found.into_iter().take(MAX_NAMED).map(written).collect()
 }

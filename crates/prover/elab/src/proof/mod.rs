@@ -5,6 +5,7 @@ mod close;
 mod induction;
 mod split;
 mod steps;
+mod trial;
 
 use std::collections::VecDeque;
 
@@ -101,11 +102,15 @@ pub(crate) fn lemma(
     for &var in vars {
         goal.introduce(module, t.hint(var).map(|hint| t.text(hint)).as_deref());
     }
-    module.with_solver(|solver| {
+    let mut outcome = module.with_solver(|solver| {
         let mut prover = Prover::new(module, solver);
         let outcome = prover.run(goal, &Vec::from_iter(&lemma.proof));
         prover.verdict(outcome)
-    })
+    });
+    if let Err(reports) = &mut outcome {
+        trial::review(module, statement, vars, lemma.name.span, reports);
+    }
+    outcome
 }
 
 /// How to get a proof of an earlier goal from one of the goal after it.

@@ -8,7 +8,7 @@ use memproof_logic::{Build, beta, type_of};
 use memproof_syntax::ast::{Arm, Expr, Step};
 use memproof_syntax::{Diagnostic, Result, Span};
 
-use super::cite::{conjuncts, path};
+use super::cite::conjuncts;
 use super::{Frame, Goal, Prover};
 use crate::Fact;
 use crate::infer::{check_distinct, count, is_variable};
@@ -129,7 +129,7 @@ impl Prover<'_, '_> {
     /// A value, or the claim of the fact that `subject` names by its own name or by its predicate's.
     fn subject(&self, goal: &Goal, subject: &Expr) -> Result<(Term, Term)> {
         let (module, t) = (self.module, self.module.env);
-        if let Some(path) = path(subject).filter(|path| goal.scope.local(path).is_none()) {
+        if let Some(path) = subject.path().filter(|path| goal.scope.local(path).is_none()) {
             if let Some([named]) = goal.scope.citable(&path) {
                 return Ok((named.fact.claim, t.prop()));
             }

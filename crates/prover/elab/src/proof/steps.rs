@@ -6,7 +6,7 @@ use memproof_syntax::ast::{Expr, Ident, Param, Step, StepKind};
 use memproof_syntax::{Diagnostic, Result, Span};
 use rustc_hash::FxHashSet;
 
-use super::cite::{cite, named_definition, path};
+use super::cite::{cite, named_definition};
 use super::{Binding, Frame, Goal, Prover};
 use crate::Fact;
 use crate::walk::{open, visit};
@@ -76,7 +76,7 @@ impl Prover<'_, '_> {
 
     fn add_citation(&self, goal: &mut Goal, citation: &Expr) -> Result<()> {
         let (module, t) = (self.module, self.module.env);
-        let is_global = path(citation).is_some_and(|path| goal.scope.citable(&path).is_none());
+        let is_global = citation.path().is_some_and(|path| goal.scope.citable(&path).is_none());
         if is_global && let Ok(name) = named_definition(module, citation) {
             goal.equations.extend(module.definition(name).iter().flat_map(|it| &it.equations));
             return Ok(());

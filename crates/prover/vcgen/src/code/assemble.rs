@@ -221,7 +221,8 @@ impl<'s> Assembler<'_, 's> {
             ("alloc", _) => Err(usage("rd, length")),
             ("free", _) => Err(usage("start, length")),
             ("read" | "write", _) => Err(usage("rd, start, length")),
-            _ => Err(Diagnostic::invalid(mnemonic.span, format!("unknown instruction `{}`", mnemonic.text))),
+            _ => Err(Diagnostic::invalid(mnemonic.span, format!("unknown instruction `{}`", mnemonic.text))
+                .help(instead_of(&name))),
         }
     }
 
@@ -261,17 +262,16 @@ impl<'s> Assembler<'_, 's> {
     }
 
     fn label_in(&self, expr: &Expr) -> Option<Label> {
-        let ExprKind::Name(name) = &expr.kind else { return None };
-        self.labels.get(&**name).copied().or_else(|| (self.outside)(name))
+        let path = expr.path()?;
+        self.labels.get(&*path).copied().or_else(|| (self.outside)(&path))
     }
 
     fn label(&self, operand: &code::Operand) -> Result<Label> {
         let expr = self.plain(operand)?;
-        self.label_in(expr).ok_or_else(|| match &expr.kind {
-            ExprKind::Name(name) => {
-                Diagnostic::invalid(expr.span, format!("no label or procedure is named `{name}`"))
-            }
-            _ => Diagnostic::invalid(expr.span, "expected a label"),
+        self.label_in(expr).ok_or_else(|| match expr.path() {
+            Some(name) => Diagnostic::invalid(expr.span, format!("no label or procedure is named `{name}`"))
+                .help("a label belongs to its own routine, and a name that two imports share is written `module.name`"),
+            None => Diagnostic::invalid(expr.span, "expected a label"),
         })
     }
 
@@ -280,9 +280,10 @@ impl<'s> Assembler<'_, 's> {
         if self.is_register(expr) {
             return self.register_in(expr).map(Operand::Register);
         }
-        self.number(expr)
-            .map(Operand::Immediate)
-            .or_else(|error| self.label_in(expr).map(Operand::Address).ok_or(error))
+        match expr.path().filter(|name| !self.module.hides_label(name)).and_then(|_| self.label_in(expr)) {
+            Some(label) => Ok(Operand::Address(label)),
+            None => self.number(expr).map(Operand::Immediate),
+        }
     }
 
     /// A constant expression, as a word.
@@ -308,6 +309,26 @@ impl<'s> Assembler<'_, 's> {
                 Ok((self.register_in(&operand.value)?, self.number(inner)?))
             }
             Some(inner) => Ok((self.register_in(inner)?, self.number(&operand.value)?)),
+        }
+    }
+}
+
+/// What to write for a mnemonic that the machine lacks.
+fn instead_of(mnemonic: &str) -> &'static str {
+    match mnemonic {
+        "mult" | "multu" | "mulu" | "mflo" | "mfhi" => {
+            "there is no `hi` or `lo`: `mul`, `divu` and `remu` take three operands"
+        }
+        "lh" | "lhu" | "sh" | "sd" | "lwu" => {
+            "memory is read and written by the word (`lw`, `sw`) or by the byte (`lb`, `lbu`, `sb`)"
+        }
+        "lui" => "`li` takes any number that fits in a word",
+        "syscall" => "the host calls are the instructions `alloc`, `free`, `read`, `write` and `exit`",
+        "seq" | "sne" | "sgt" | "sgtu" | "sge" | "sgeu" | "sle" | "sleu" => {
+            "the comparisons into a register are `slt` and `sltu`"
+        }
+        _ => {
+            "a line holds an instruction, a label with its `:`, `invariant`, `assert`, `apply`, `unfold`, `cases`, `witness`, `have`, `obtain`, `use` or `let`"
         }
     }
 }

@@ -6,7 +6,7 @@ use memproof_logic::{Build, substitute};
 use memproof_machine::Reg;
 use memproof_syntax::ast::Expr;
 use memproof_syntax::code::{Routine, RoutineKind};
-use memproof_syntax::{Result, Span};
+use memproof_syntax::{Diagnostic, Result, Span};
 
 use super::registers::{RegSet, Values, file_type};
 use crate::heap::{Assertions, Shape, mentions_any};
@@ -50,6 +50,14 @@ impl Contract {
         let t = module.env;
         let entry = Values::new(t, |register| t.var(register.name(), t.int_type()));
         let exit = Values::new(t, |register| t.var(register.name(), t.int_type()));
+        let is_register =
+            |name: &str| Reg::ALL.iter().any(|it| it.name() == name) || aliases.iter().any(|it| it.0 == name);
+        if let Some(param) = routine.given.iter().find(|param| is_register(&param.name.text)) {
+            let error = Diagnostic::invalid(param.name.span, format!("`{}` is a register", param.name.text));
+            return Err(
+                error.help("a contract speaks of registers without `given`; a variable needs another name")
+            );
+        }
         let mut infer = module.infer(labels);
         let vars = infer.declare_all(&routine.given)?;
         entry.bind(t, &mut infer.scope, &entry, aliases);

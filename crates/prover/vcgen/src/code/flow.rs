@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use memproof_kernel::Terms;
+use memproof_logic::work;
 use memproof_machine::{Block, End, Instruction, Label, Op, Operand, Reg, WordSize};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -22,6 +24,12 @@ pub struct Flow<'s> {
 
 /// Up to this many paths through a routine are each followed alone, which keeps the most known.
 const MAX_SEPARATE_PATHS: usize = 256;
+
+/// How many of a block's later branches, beside its end, are followed in search of the place where two paths meet.
+const MAX_EXITS_AHEAD: usize = 64;
+
+/// What an exit counts for, in the limit on work. Each indirect jump has one for every label that is taken.
+const EXIT_STEPS: u64 = 32;
 
 #[derive(Clone, Copy)]
 struct Exit {
@@ -44,7 +52,7 @@ pub fn mentioned(block: &Block) -> Vec<Label> {
 
 impl<'s> Flow<'s> {
     /// `named` are the labels that its contract speaks of.
-    pub fn new(blocks: Vec<Annotated<'s>>, named: &[Label]) -> Self {
+    pub fn new(t: &Terms, blocks: Vec<Annotated<'s>>, named: &[Label]) -> Self {
         // A jump to the entry is a call.
         let indices: FxHashMap<_, _> =
             blocks.iter().enumerate().skip(1).map(|(i, it)| (it.block.label, i)).collect();
@@ -64,7 +72,7 @@ impl<'s> Flow<'s> {
         taken.retain(|&label| seen.insert(label));
         let mut flow =
             Self { blocks, indices, taken, exits: Vec::new(), entrances: Vec::new(), paths: Vec::new() };
-        flow.exits = flow.blocks.iter().map(|annotated| flow.exits_of(&annotated.block)).collect();
+        flow.exits = flow.blocks.iter().map(|annotated| flow.exits_of(t, &annotated.block)).collect();
         flow.entrances = vec![Vec::new(); flow.blocks.len()];
         for (from, exits) in flow.exits.iter().enumerate() {
             exits.iter().filter_map(|exit| exit.to).for_each(|to| flow.entrances[to].push(from));
@@ -88,7 +96,8 @@ impl<'s> Flow<'s> {
             return None;
         }
         let mut reached = BTreeMap::<usize, u8>::new();
-        for exit in self.exits[block].iter().filter(|exit| exit.after >= instruction) {
+        let later = &self.exits[block][self.exits[block].partition_point(|exit| exit.after < instruction)..];
+        for exit in later.iter().take(MAX_EXITS_AHEAD).chain(later.last()) {
             let side = if exit.after == instruction { TAKEN } else { PASSED };
             exit.to
                 .filter(|&to| to > block)
@@ -107,15 +116,17 @@ impl<'s> Flow<'s> {
         }
     }
 
-    fn exits_of(&self, block: &Block) -> Vec<Exit> {
+    fn exits_of(&self, t: &Terms, block: &Block) -> Vec<Exit> {
         let mut exits = Vec::new();
         let mut leave = |after, target: Operand, back: Option<Label>| {
             for label in target.label().map_or(self.taken.clone(), |label| vec![label]) {
+                work::spend(t, EXIT_STEPS);
                 let Some(&to) = self.indices.get(&label) else {
                     // A callee goes on at `back`, or else at whatever its link register holds.
                     let ends = back.map_or(&self.taken[..], |_| back.as_slice());
                     exits.extend(back.is_none().then_some(Exit { after, to: None, callee: Some(label) }));
                     for end in ends {
+                        work::spend(t, EXIT_STEPS);
                         let to = self.indices.get(end).copied();
                         exits.push(Exit { after, to, callee: Some(label) });
                         exits.extend(to.is_none().then_some(Exit { after, to, callee: Some(*end) }));

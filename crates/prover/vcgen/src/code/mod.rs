@@ -57,7 +57,8 @@ pub struct Code {
     pub routines: Vec<Rc<Certified>>,
     /// How many of those are imported.
     imported: usize,
-    by_name: FxHashMap<String, Label>,
+    /// None for a name that two imports share.
+    by_name: FxHashMap<String, Option<Label>>,
     entries: FxHashMap<Label, Rc<Entry>>,
     /// The `contract` items, each with its constant.
     demanded: Vec<(String, Name, Rc<Contract>)>,
@@ -97,7 +98,14 @@ impl Code {
                 code.entries.insert(routine.entry.label, routine.entry.clone()).is_none()
             };
             code.routines.extend(import.routines.iter().filter(is_new).cloned());
-            code.by_name.extend(import.by_name.iter().map(|(name, &label)| (name.clone(), label)));
+            for (name, &label) in &import.by_name {
+                // A user's routine hides a bundled one. Two bundled ones leave the name to neither.
+                let is_users = |label| label == Some(label_of(name));
+                let known = code.by_name.entry(name.clone()).or_insert(label);
+                if *known != label && !is_users(*known) {
+                    *known = label.filter(|_| is_users(label));
+                }
+            }
             let known: Vec<_> = code.demanded.iter().map(|demand| demand.1).collect();
             code.demanded.extend(import.demanded.iter().filter(|demand| !known.contains(&demand.1)).cloned());
             code.allowed.extend(&import.allowed);
@@ -118,7 +126,7 @@ impl Code {
                     ready_after: FxHashMap::default(),
                 };
             }
-            code.by_name.insert(routine.name.text.clone(), label);
+            code.by_name.insert(routine.name.text.clone(), Some(label));
         }
         Builder { code, word, waiting: FxHashMap::default(), ready_after: ready_after(items) }
     }
@@ -133,8 +141,15 @@ impl Code {
         self.demanded.iter().map(|(name, constant, _)| (name.clone(), *constant)).collect()
     }
 
-    pub fn label(&self, name: &str) -> Option<Label> {
-        self.by_name.get(name).copied()
+    /// The entry of the routine `name` or `module.name`.
+    pub fn label(&self, module: &Module, path: &str) -> Option<Label> {
+        match path.split_once('.') {
+            None => *self.by_name.get(path)?,
+            Some(_) if self.entries.contains_key(&label_of(path)) => Some(label_of(path)),
+            Some((file, name)) => {
+                self.label(module, name).filter(|&it| module.is_file(file) && it == label_of(name))
+            }
+        }
     }
 
     pub fn routine(&self, label: Label) -> Option<&Rc<Certified>> {
@@ -228,9 +243,9 @@ impl<'s> Builder<'s> {
     /// A scope of the routines that `routine` names.
     fn named_labels(&self, module: &Module, names: &[String], place: Term) -> (Scope, Vec<Label>) {
         let (t, mut scope, mut labels) = (module.env, Scope::default(), Vec::new());
-        for name in names.iter().filter(|name| !module.has_value(name)) {
-            if let Some(&label) = self.code.by_name.get(name) {
-                scope.bind(name, address(t, place, label), t.int_type());
+        for name in names.iter().filter(|name| !module.hides_label(name)) {
+            if let Some(label) = self.code.label(module, name) {
+                scope.bind_label(name, address(t, place, label), t.int_type());
                 labels.push(label);
             }
         }
@@ -262,7 +277,7 @@ impl<'s> Builder<'s> {
         };
         let is_named = |term, label| memproof_logic::mentions(t, term, address(t, place, label));
         named.retain(|&label| is_named(contract.pre, label));
-        let outside = |name: &str| self.code.by_name.get(name).copied();
+        let outside = |name: &str| self.code.label(module, name);
         let labels = FxHashMap::default();
         let assembler = Assembler {
             module,
@@ -273,7 +288,7 @@ impl<'s> Builder<'s> {
             outside: &outside,
             labels,
         };
-        let flow = Flow::new(assembler.blocks()?, &named);
+        let flow = Flow::new(t, assembler.blocks()?, &named);
         let mut free = Reg::ALL.iter().copied().collect::<RegSet>();
         if routine.kind == RoutineKind::Proc {
             let modified = routine
@@ -337,6 +352,7 @@ impl<'s> Builder<'s> {
         }
         for Waiting { routine, entry, flow, aliases, export, .. } in group {
             progress(&routine.name.text);
+            module.begin(routine.span);
             let entry = self.code.entries[&entry.label].clone();
             let place = placement(t);
             let (labels, _) = self.named_labels(module, &routine.names, place);

@@ -10,13 +10,13 @@ use memproof_auto::{Effort, Failure, Solver};
 use memproof_elab::proof::Binding;
 use memproof_elab::{Module, Scope};
 use memproof_kernel::{Env, Name, Term};
-use memproof_logic::{Build, Prove, beta, type_of};
+use memproof_logic::{Build, Prove, beta, mentions, type_of, work};
 use memproof_syntax::Diagnostic;
 use memproof_syntax::ast::{Step, StepKind};
 use rustc_hash::FxHashMap;
 
 use self::tactic::Tactic;
-use crate::heap::Library;
+use crate::heap::{Extent, Library};
 use crate::sum::{decide, linear};
 
 pub type Proof = Result<Term, Diagnostic>;
@@ -41,6 +41,7 @@ pub struct Context<'e> {
     forms: RefCell<Vec<(Term, Term)>>,
     /// For each predicate, what holding it implies, and the proof.
     pub projections: RefCell<FxHashMap<Name, Option<(Term, Term)>>>,
+    pub extents: RefCell<FxHashMap<Term, Option<Extent>>>,
 }
 
 #[derive(Default)]
@@ -64,6 +65,7 @@ impl<'e> Context<'e> {
             variables: RefCell::default(),
             forms: RefCell::default(),
             projections: RefCell::default(),
+            extents: RefCell::default(),
         }
     }
 
@@ -153,6 +155,7 @@ impl<'e> Context<'e> {
 
     /// Records a proof, so that its claim and the conjuncts of that need no search.
     pub fn remember(&self, claim: Term, proof: Term) {
+        work::spend(self.env, 8);
         let t = self.env;
         if let Some([a, b]) = t.as_app(claim, "And") {
             self.remember(a, t.and_left(a, b, proof));
@@ -181,6 +184,14 @@ impl<'e> Context<'e> {
         });
         self.reserve.borrow_mut().pop();
         Ok(self.env.assume(&[hypothesis], proof?))
+    }
+
+    /// The equations in reserve that give a name to a value in `claim`, latest first.
+    pub fn namings_in(&self, claim: Term) -> Vec<Term> {
+        let t = self.env;
+        let is_used =
+            |&fact: &Term| t.as_app(fact, "Eq").is_some_and(|[_, _, name]| mentions(t, claim, name));
+        self.reserve.borrow().iter().rev().map(|&hypothesis| t.var_type(hypothesis)).filter(is_used).collect()
     }
 
     fn call_up_reserve(&self) {
@@ -255,6 +266,7 @@ impl<'e> Context<'e> {
     }
 
     pub fn prove(&self, claim: Term, effort: Effort) -> Result<Term, Unproved> {
+        work::spend(self.env, 8);
         let t = self.env;
         if let Some(&proof) = self.proved.borrow().proofs.get(&claim) {
             return Ok(proof);

@@ -23,15 +23,16 @@ pub struct Computed {
     pub is_word: Option<Term>,
 }
 
-/// Whether a value has so many wraps and bitwise operations in it that it is better known by a name.
+/// Whether a value has so many wraps and bitwise operations in it, or so large a factor, that it is better known by a name.
 pub fn is_intricate(t: &Terms, value: Term) -> bool {
     const MAX_OPERATIONS: usize = 3;
+    const MAX_FACTOR_BITS: u64 = 256;
     let count = Cell::new(0);
     mentions(t, value, &|part| {
         let is_counted =
             t.as_app::<1>(part, "machine.wrap").is_some() || t.as_app::<2>(part, "Int.and").is_some();
         count.set(count.get() + usize::from(is_counted));
-        count.get() >= MAX_OPERATIONS
+        count.get() >= MAX_OPERATIONS || t.as_int(part).is_some_and(|number| number.bits() > MAX_FACTOR_BITS)
     })
 }
 

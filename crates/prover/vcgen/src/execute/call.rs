@@ -1,12 +1,13 @@
 //! Calls and returns. A jump to another routine is a call that goes on at whatever its link register holds.
 
-use memproof_machine::Label;
+use memproof_machine::{Label, Reg};
 use memproof_syntax::code::RoutineKind;
 use memproof_syntax::{Diagnostic, Span};
 
 use super::{Executor, State};
+use crate::code::registers::Values;
 use crate::context::Proof;
-use crate::heap::{Assertions, Need, Site};
+use crate::heap::{Assertions, Need, Site, mentions_any};
 
 impl Executor<'_> {
     pub(super) fn call(&self, state: State, label: Label, span: Span) -> Proof {
@@ -26,7 +27,7 @@ impl Executor<'_> {
         c.take(&need, state.held.clone(), self.jump_goal(&state, target), &site, &mut |taken| {
             let given = need.unknowns.iter().map(|&unknown| taken.resolve(c, unknown)).collect();
             let instance = contract.at(job.place, state.values, given);
-            let (values, frame) = (self.havoc(&state, contract.clobbers, &callee.name), taken.rest.term(t));
+            let (values, frame) = (self.havoc(&state, contract.clobbers, &callee.name), taken.rest.term());
             let after = State { witnesses: Vec::new(), ..state.with_values(values, contract.clobbers) };
             let (goal, mark) = (|file| t.app(jumps, &[instance.back(), file]), c.fact_count());
             let clobbered = Vec::from_iter(contract.clobbers.iter());
@@ -36,7 +37,7 @@ impl Executor<'_> {
                     if contract.never_returns(t) {
                         return Ok(c
                             .absurd(
-                                t.entails(held.term(t), goal(values.table(t))),
+                                t.entails(held.term(), goal(values.table(t))),
                                 memproof_auto::Effort::Quick,
                             )
                             .expect("`false` is a fact"));
@@ -79,6 +80,24 @@ impl Executor<'_> {
                     &[self.allowed, fuel.jumps, back, file, taken.before, fuel.within, proof],
                 ))
             })
+            .map_err(|error| self.note_changed_argument(error, &state))
         })
+    }
+
+    /// A postcondition that names an argument which has changed most often meant its first value.
+    fn note_changed_argument(&self, error: Diagnostic, state: &State) -> Diagnostic {
+        let contract = &self.job.entry.contract;
+        let is_suspect = |&register: &Reg| {
+            let mentions = |term, values: &Values| mentions_any(self.t, term, &[values.get(register)]);
+            state.values.get(register) != self.entry.get(register)
+                && mentions(contract.post, &contract.exit)
+                && !mentions(contract.post, &contract.entry)
+        };
+        match [Reg::A0, Reg::A1, Reg::A2, Reg::A3].into_iter().find(is_suspect) {
+            Some(it) => error.note(format!(
+                "in `ensures`, `{it}` is its value at the return, and `old({it})` that at the entry"
+            )),
+            None => error,
+        }
     }
 }

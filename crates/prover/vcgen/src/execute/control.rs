@@ -85,7 +85,7 @@ impl Executor<'_> {
             target,
             sequence,
             state.values.table(t),
-            state.held.term(t),
+            state.held.term(),
             is_loaded,
         ];
         Ok(t.app(t.call("locap.enter_rule", &arguments), &[self.run(state, block)?]))
@@ -96,7 +96,7 @@ impl Executor<'_> {
         let (c, t) = (self.c, self.t);
         let labels = self.job.flow.taken.iter().map(|&label| address(t, self.job.place, label));
         let candidates: Vec<_> = [self.own.back()].into_iter().chain(labels).collect();
-        let claim = |any| t.entails(state.held.term(t), self.jump_goal(&state, any));
+        let claim = |any| t.entails(state.held.term(), self.jump_goal(&state, any));
         let is_known = |effort| {
             candidates.iter().find_map(|&it| Some((it, c.prove(equal(t, it, target), effort).ok()?)))
         };
@@ -169,7 +169,7 @@ impl Executor<'_> {
         let (goal, site) =
             (self.jump_goal(&state, target), self.invariant_site(&state, block, invariant, span, "on entry"));
         c.take(&need, state.held.clone(), goal, &site, &mut |taken| {
-            let (frame, any) = (taken.rest.term(t), t.var("r", file_type(t)));
+            let (frame, any) = (taken.rest.term(), t.var("r", file_type(t)));
             let read = Values::read_from(t, any);
             let general = t.star(substitute(t, stated, &values.of(written), &read.of(written)), frame);
             let file = values.mixed(written, &read).table(t);

@@ -22,7 +22,7 @@ impl Executor<'_> {
         let (c, t, scope) = (self.c, self.t, self.scope(&state));
         let (mark, site) = (c.variable_count(), self.site(&state, span, "this step"));
         match hint {
-            Hint::Step(step) => c.after_step(step, scope, t.entails(state.held.term(t), goal), |scope| {
+            Hint::Step(step) => c.after_step(step, scope, t.entails(state.held.term(), goal), |scope| {
                 rest(State { scope: Rc::new(scope), ..state.clone() })
             }),
             Hint::Assert(expr) => {
@@ -90,7 +90,7 @@ impl Executor<'_> {
                 scope.bind(&name, taken.resolve(c, unknown), t.var_type(unknown));
             }
             let after = State { scope: Rc::new(scope), witnesses: Vec::new(), ..state.clone() };
-            let chain = [taken.before, t.star(taken.assertion, taken.rest.term(t)), goal];
+            let chain = [taken.before, t.star(taken.assertion, taken.rest.term()), goal];
             let proof = c.add(taken.assertion, taken.rest, goal, &mut |held| rest(after.holding(held)))?;
             Ok(t.through(chain, taken.proof, proof))
         })
@@ -100,13 +100,13 @@ impl Executor<'_> {
     fn chunk_to_unfold(&self, state: &State, pattern: Term, span: Span) -> Result<(usize, Term)> {
         let (c, t) = (self.c, self.t);
         let (head, wanted) = t.spine(pattern);
-        let fits = |&(_, &chunk): &(usize, &Term)| {
+        let fits = |&(_, chunk): &(usize, Term)| {
             let (found, arguments) = t.spine(chunk);
             let is_equal = |(&a, &b): (&Term, &Term)| a == b || c.holds(t.eq(type_of(t, a), a, b));
             found == head && arguments.iter().zip(&wanted).all(is_equal)
         };
-        let found = state.held.chunks.iter().enumerate().rev().find(fits);
-        found.and_then(|(index, &chunk)| Some((index, c.library.unfold(t, chunk)?.0))).ok_or_else(|| {
+        let found = state.held.newest_first().find(fits);
+        found.and_then(|(index, chunk)| Some((index, c.library.unfold(t, chunk)?.0))).ok_or_else(|| {
             let mut printer = c.module.printer();
             let notes = c.describe(&mut printer, &self.site(state, span, "this step"), None, &state.held);
             let message = format!("no predicate `{}` is held", printer.show(pattern));

@@ -2,7 +2,7 @@
 
 use memproof_auto::Effort;
 use memproof_kernel::Term;
-use memproof_logic::{Build, Prove};
+use memproof_logic::{Build, Prove, work};
 use memproof_machine::{End, Instruction, Operand, Reg};
 use memproof_syntax::code::MAX_LINES;
 use memproof_syntax::{Diagnostic, Span, Verdict};
@@ -35,6 +35,7 @@ impl Executor<'_> {
     }
 
     pub(super) fn run_from(&self, mut state: State, at: Position) -> Proof {
+        work::spend(self.t, 8);
         if state.unchecked != RegSet::default() {
             return self.check_words(&state, at.sequence, |state| self.run_from(state, at));
         }
@@ -86,8 +87,7 @@ impl Executor<'_> {
             [register].into_iter().filter(|_| !is_word).collect(),
         );
         let assigned = t.call("machine.assign", &[state.values.table(t), register_term(t, register), value]);
-        let arguments =
-            [state.fuel.jumps, next.sequence, assigned, after.values.table(t), state.held.term(t)];
+        let arguments = [state.fuel.jumps, next.sequence, assigned, after.values.table(t), state.held.term()];
         let equation = state.values.assignment(t, register, value);
         Ok(t.app(t.call("locap.same_registers", &arguments), &[equation, self.run_from(after, next)?]))
     }
@@ -131,8 +131,10 @@ impl Executor<'_> {
                     let known = Vec::from_iter(is_word.map(|proof| (self.is_word(value), proof)));
                     return c.knowing(&known, || finish(value, proof, is_word.is_some()));
                 }
-                let (name, wrapped) =
-                    (t.var(result.name(), t.int_type()), t.call("machine.wrap", &[self.exact(op, x, y)]));
+                let (name, wrapped) = (
+                    t.var(&format!("{result}@{}", op.mnemonic()), t.int_type()),
+                    t.call("machine.wrap", &[self.exact(op, x, y)]),
+                );
                 let named = c.supposing_in_reserve(equal(t, value, name), |equation| {
                     finish(name, t.trans(t.int_type(), [wrapped, value, name], proof, equation), false)
                 })?;
@@ -157,7 +159,7 @@ impl Executor<'_> {
                         let arguments = [
                             at.value,
                             served.chunk,
-                            served.others.term(t),
+                            served.others.term(),
                             served.result,
                             at.proof,
                             served.picked,
@@ -179,7 +181,7 @@ impl Executor<'_> {
                     &self.site(state, span, "this store"),
                     &mut |served| {
                         let (others, later) =
-                            (served.others.term(t), self.wp(state, next.sequence, state.values.table(t)));
+                            (served.others.term(), self.wp(state, next.sequence, state.values.table(t)));
                         let after = c.add_stored(served.result, served.others, later, &mut |held| {
                             self.run_from(state.holding(held), next)
                         })?;
@@ -200,7 +202,7 @@ impl Executor<'_> {
             Instruction::Branch { test, left, right, target } => {
                 let condition = self.condition(test, get(left), self.value_of(state, right));
                 let (target, held, file) =
-                    (address(t, self.job.place, target), state.held.term(t), state.values.table(t));
+                    (address(t, self.job.place, target), state.held.term(), state.values.table(t));
                 let taken =
                     c.in_case(condition, t.entails(held, t.app(state.fuel.jumps, &[target, file])), || {
                         self.go_to(state.clone(), target, span)
@@ -236,7 +238,7 @@ impl Executor<'_> {
                 let write = |before: &Held, result, [chunk, picked, exposes]: [Term; 3], others: Held| {
                     let arguments = [
                         chunk,
-                        others.term(t),
+                        others.term(),
                         picked,
                         exposes,
                         self.receive(state, others, result, "write", next, counted(chunk))?,
@@ -254,7 +256,7 @@ impl Executor<'_> {
                     );
                 }
                 c.take(&Need::new(range), state.held.clone(), goal, &site, &mut |taken| {
-                    let (before, others) = (&taken.held, taken.rest.term(t));
+                    let (before, others) = (&taken.held, taken.rest.term());
                     match instruction {
                         Instruction::Read { result, .. } => {
                             let after =
@@ -265,7 +267,7 @@ impl Executor<'_> {
                             let whole = c.served(
                                 Access::Expose(get(length)),
                                 get(start),
-                                &Held { chunks: vec![range] },
+                                &Held::empty(t).with(t, range),
                             );
                             write(
                                 before,

@@ -62,7 +62,7 @@ impl Executor<'_> {
         let both = |(a, first), (b, second)| (t.and(a, b), t.and_intro(a, b, first, second));
         let learnt = self.c.assumptions_since(join.known).into_iter().reduce(both);
         let (facts, known) = learnt.unwrap_or((t.constant("True"), t.constant("True.intro")));
-        let (held, file) = (state.held.term(t), state.values.table(t));
+        let (held, file) = (state.held.term(), state.values.table(t));
         let claim = t.arrow(facts, t.entails(held, t.app(join.fuel.jumps, &[target, file])));
         let number = |var| if let Node::Var(number, _) = t.node(var) { number } else { 0 };
         let mut locals = free_vars(t, claim);
@@ -79,21 +79,21 @@ impl Executor<'_> {
         Ok(proof)
     }
 
-    /// For each chunk of `model`, the index of its like in `held`, if the two heaps have one shape.
-    fn pairing(&self, model: &Held, held: &Held) -> Option<Vec<usize>> {
-        let (t, mut order) = (self.t, Vec::new());
-        for &chunk in &model.chunks {
-            let is_alike = |other| {
-                let types = |term| t.spine(term).1.into_iter().filter(|&it| type_of(t, it) == t.type_sort());
-                t.spine(other).0 == t.spine(chunk).0
+    /// For each chunk of `model`, its like in `held`, if the two heaps have one shape.
+    fn pairing(&self, model: &Held, held: &Held) -> Option<Vec<Term>> {
+        let (t, mut free) = (self.t, held.chunks());
+        let types = |term| t.spine(term).1.into_iter().filter(|&it| type_of(t, it) == t.type_sort());
+        let like = |chunk| {
+            let is_alike = |&other: &Term| {
+                t.head(other) == t.head(chunk)
                     && types(other).eq(types(chunk))
                     && self.c.key(other) == self.c.key(chunk)
             };
-            let free = (0..held.chunks.len())
-                .filter(|index| !order.contains(index) && is_alike(held.chunks[*index]));
-            order.push(free.min_by_key(|&index| held.chunks[index] != chunk)?);
-        }
-        (order.len() == held.chunks.len()).then_some(order)
+            let index =
+                free.iter().position(|&other| other == chunk).or_else(|| free.iter().position(is_alike))?;
+            Some(free.remove(index))
+        };
+        (model.len() == held.len()).then(|| model.chunks().into_iter().map(like).collect())?
     }
 
     /// Discharges the hypotheses of `group` from `proof`. `before` is the state where the paths parted.
@@ -124,17 +124,14 @@ impl Executor<'_> {
                 merge(register.name(), group.iter().map(|it| it.state.values.get(register)).collect()),
             );
         }
-        let mut held = Held::default();
-        for (index, &chunk) in first.state.held.chunks.iter().enumerate() {
-            let alike: Vec<_> = group
-                .iter()
-                .zip(&orders)
-                .map(|(it, order)| t.spine(it.state.held.chunks[order[index]]).1)
-                .collect();
+        let mut chunks = Vec::new();
+        for (index, &chunk) in orders[0].iter().enumerate() {
+            let alike: Vec<_> = orders.iter().map(|order| t.spine(order[index]).1).collect();
             let arguments: Vec<_> =
                 (0..alike[0].len()).map(|at| merge("x", alike.iter().map(|it| it[at]).collect())).collect();
-            held.chunks.push(t.app(t.spine(chunk).0, &arguments));
+            chunks.push(t.app(t.head(chunk), &arguments));
         }
+        let held = first.state.held.filled_with(t, &chunks);
 
         // What every path knows of a variable that they share stays known of it.
         let shared: Vec<_> = first
@@ -166,7 +163,7 @@ impl Executor<'_> {
             c.supposing_in_reserve(either(&cases), |_| self.go_to(state.clone(), target, first.span))?;
         let merged = t.fresh(t.forall(
             &vars,
-            t.arrow(either(&cases), t.entails(state.held.term(t), self.jump_goal(&state, target))),
+            t.arrow(either(&cases), t.entails(state.held.term(), self.jump_goal(&state, target))),
         ));
 
         let mut proof = proof;
@@ -186,10 +183,11 @@ impl Executor<'_> {
             for earlier in (0..path).rev() {
                 chosen = t.call("Or.right", &[cases[earlier], either(&cases[earlier + 1..]), chosen]);
             }
-            let (reordered, reordering) = arrival.state.held.reordered(t, order);
+            let reordered = first.state.held.filled_with(t, order);
+            let reordering = arrival.state.held.rearranged(t, &reordered);
             let chain = [
-                arrival.state.held.term(t),
-                reordered,
+                arrival.state.held.term(),
+                reordered.term(),
                 t.app(before.fuel.jumps, &[target, arrival.state.values.table(t)]),
             ];
             let going_on =

@@ -132,8 +132,8 @@ pub fn verify(module: &Module, job: &Job) -> Proof {
         let c = &Context::new(module, solver);
         let mut scope = job.labels.clone();
         for annotated in &job.flow.blocks {
-            if let Some(title) = annotated.title.filter(|title| !module.has_value(&title.text)) {
-                scope.bind(&title.text, address(t, job.place, annotated.block.label), t.int_type());
+            if let Some(title) = annotated.title.filter(|title| !module.hides_label(&title.text)) {
+                scope.bind_label(&title.text, address(t, job.place, annotated.block.label), t.int_type());
             }
         }
         for ((name, _), &var) in contract.given.iter().zip(&given) {
@@ -153,9 +153,9 @@ pub fn verify(module: &Module, job: &Job) -> Proof {
             enclosing: None,
         };
         let unchecked = Reg::ALL.iter().copied().collect::<RegSet>();
-        let state = State::new(entry, unchecked, Rc::new(scope), Rc::new(fuel));
+        let state = State::new(entry, Held::empty(t), unchecked, Rc::new(scope), Rc::new(fuel));
         let mark = c.variable_count();
-        c.add(pre, Held { chunks: vec![frame] }, goal, &mut |held| {
+        c.add(pre, Held::empty(t).with(t, frame), goal, &mut |held| {
             executor.run(executor.naming(&state, pre, mark).holding(held), 0)
         })
     })?;

@@ -73,10 +73,10 @@ impl Fuel {
 }
 
 impl State {
-    pub fn new(values: Values, unchecked: RegSet, scope: Rc<Scope>, fuel: Rc<Fuel>) -> Self {
+    pub fn new(values: Values, held: Held, unchecked: RegSet, scope: Rc<Scope>, fuel: Rc<Fuel>) -> Self {
         Self {
             values,
-            held: Held::default(),
+            held,
             unchecked,
             scope,
             fuel,
@@ -113,7 +113,7 @@ impl Executor<'_> {
     /// The first arguments of every rule about an instruction.
     pub(super) fn rule(&self, name: &str, state: &State, rest: Option<Term>, arguments: &[Term]) -> Term {
         let t = self.t;
-        let start = [Some(state.fuel.jumps), rest, Some(state.values.table(t)), Some(state.held.term(t))];
+        let start = [Some(state.fuel.jumps), rest, Some(state.values.table(t)), Some(state.held.term())];
         t.app(t.call(name, &Vec::from_iter(start.into_iter().flatten())), arguments)
     }
 
@@ -212,7 +212,7 @@ impl Executor<'_> {
         rest: impl FnOnce(State) -> Proof,
     ) -> Proof {
         let (t, old, (new, equation)) = (self.t, state.values.get(register), equation);
-        let claim = |any| t.entails(state.held.term(t), goal(state.values.with(register, any).table(t)));
+        let claim = |any| t.entails(state.held.term(), goal(state.values.with(register, any).table(t)));
         let proof = rest(State { values: state.values.with(register, new), ..state.clone() })?;
         Ok(self.c.rewrite(new, old, t.symm(t.int_type(), old, new, equation), claim, proof))
     }
@@ -237,7 +237,7 @@ impl Executor<'_> {
                 is_simple.then_some((value, self.c.quick(equal(t, var, value))?))
             };
             if let Some(equation) = facts.iter().find_map(value_in)
-                && !state.held.chunks.iter().any(|&chunk| mentions_any(t, chunk, &[var]))
+                && !mentions_any(t, state.held.term(), &[var])
             {
                 return self.respell(&state, goal, register, equation, |state| {
                     self.use_equations(state, &registers[index + 1..], mark, goal, rest)

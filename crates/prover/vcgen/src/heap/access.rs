@@ -14,7 +14,7 @@ use super::search::Obstacle;
 use super::take::MAX_REPAIRS;
 use super::{Assertions, Held, Site};
 use crate::context::{Context, Proof, Unproved};
-use crate::sum::{Sum, equal, plus};
+use crate::sum::{Sum, at_most, below, decide, equal, plus};
 
 #[derive(Clone, Copy)]
 pub enum Access {
@@ -74,12 +74,9 @@ impl Context<'_> {
                     self.access_after(repairs + 1, at, held, goal, site, rest)
                 })
             }
-            _ => self.absurd(t.entails(held.term(t), goal), Effort::Full).ok_or_else(|| {
-                let any = t.var("_", t.int_type());
+            _ => self.absurd(t.entails(held.term(), goal), Effort::Full).ok_or_else(|| {
                 let wanted = match access {
-                    Access::Load(Size::Word) | Access::Store(Size::Word, _) => {
-                        t.some(&[any], t.call("machine.points_to", &[address, any]))
-                    }
+                    Access::Load(Size::Word) | Access::Store(Size::Word, _) => t.some_word(address),
                     Access::Load(_) | Access::Store(..) => t.block(address, t.int(1)),
                     Access::Expose(length) => t.block(address, length),
                 };
@@ -124,7 +121,7 @@ impl Context<'_> {
 
     /// A chunk that serves as it stands.
     pub fn served(&self, access: Access, address: Term, held: &Held) -> Option<Served> {
-        (0..held.chunks.len()).find_map(|index| self.serve(access, address, held, index, Effort::Quick).ok())
+        (0..held.len()).find_map(|index| self.serve(access, address, held, index, Effort::Quick).ok())
     }
 
     /// `nearest` is left with what kept the likeliest chunk from serving.
@@ -136,28 +133,31 @@ impl Context<'_> {
         nearest: &mut Option<Unproved>,
     ) -> Option<Way> {
         let t = self.env;
-        let distance = |index: usize| match self.key(held.chunks[index]) {
+        let is_block = |chunk| t.as_app::<2>(chunk, "machine.block").is_some();
+        let mut direct = |index: usize, effort| {
+            if is_block(held[index]) {
+                return self.cut_around(access, address, held, index, effort);
+            }
+            let served = self.serve(access, address, held, index, effort);
+            served.map(Way::Serve).map_err(|unproved| *nearest = nearest.take().or(unproved)).ok()
+        };
+        let mut plain = held.newest_first().filter(|&(_, chunk)| self.plainly_holds(chunk, address));
+        if let Some(way) = plain.find_map(|(index, _)| direct(index, Effort::Quick)) {
+            return Some(way);
+        }
+        let distance = |index: usize| match self.key(held[index]) {
             Some(key) if Sum::between(t, key, address).is_zero() => 0,
             Some(key) if self.are_related(key, address) => 1,
             _ => 2,
         };
-        let mut order: Vec<_> = (0..held.chunks.len()).rev().map(|index| (distance(index), index)).collect();
+        let mut order: Vec<_> = (0..held.len()).rev().map(|index| (distance(index), index)).collect();
         order.sort_by_key(|&(distance, _)| distance);
         let (related, unrelated) = order.split_at(order.partition_point(|&(distance, _)| distance < 2));
-        let mut directly = |chunks: &[(u8, usize)], effort| {
-            chunks.iter().find_map(|&(_, index)| {
-                let is_block = t.as_app::<2>(held.chunks[index], "machine.block").is_some();
-                if is_block {
-                    return self.cut_around(access, address, held, index, effort);
-                }
-                let served = self.serve(access, address, held, index, effort);
-                served.map(Way::Serve).map_err(|unproved| *nearest = nearest.take().or(unproved)).ok()
-            })
-        };
+        let mut directly =
+            |chunks: &[(u8, usize)], effort| chunks.iter().find_map(|&(_, index)| direct(index, effort));
         let promise = |chunks: &[(u8, usize)]| {
-            let of = |&(_, index): &(u8, usize)| {
-                Some((self.promise(held.chunks[index], Some(address), None)?, index))
-            };
+            let of =
+                |&(_, index): &(u8, usize)| Some((self.promise(held[index], Some(address), None)?, index));
             chunks.iter().rev().filter_map(of).max_by_key(|&(promise, _)| promise)
         };
         let unfold = |index| Some(Way::Repair(Repair::Unfold(index)));
@@ -171,12 +171,12 @@ impl Context<'_> {
                 return unfold(index);
             }
         }
-        let is_plain = |index: usize| self.library.folding(t, held.chunks[index]) == Some(Folding::Predicate);
+        let is_plain = |index: usize| self.library.folding(t, held[index]) == Some(Folding::Predicate);
         if let Some((Promise::Near, index)) = best.filter(|&(_, index)| is_plain(index)) {
             return unfold(index);
         }
         directly(related, Effort::Full)
-            .or_else(|| self.join_among(held, &Vec::from_iter(0..held.chunks.len())).map(Way::Repair))
+            .or_else(|| self.join_among(held, &Vec::from_iter(0..held.len())).map(Way::Repair))
             .or_else(|| best.and_then(|(_, index)| unfold(index)))
             .or_else(|| directly(unrelated, Effort::Full))
             .or_else(|| {
@@ -184,6 +184,19 @@ impl Context<'_> {
                     .iter()
                     .find_map(|&(_, index)| self.cut_around(access, address, held, index, Effort::Quick))
             })
+    }
+
+    /// Whether a chunk starts at `address` to the letter, or is a block that has it at a fixed distance. This is
+    /// quick to tell, as it must be where a stack frame has thousands of words.
+    fn plainly_holds(&self, chunk: Term, address: Term) -> bool {
+        let t = self.env;
+        let Node::App(kind, length) = t.node(chunk) else { return false };
+        let Node::App(head, start) = t.node(kind) else { return false };
+        let is_inside = |claim| decide(t, claim) == Some(true);
+        start == address
+            || head == self.library.block
+                && is_inside(at_most(t, start, address))
+                && is_inside(below(t, address, plus(t, start, length)))
     }
 
     /// Brings up the bytes at `address`, if the chunk covers them.
@@ -197,7 +210,7 @@ impl Context<'_> {
     ) -> Option<Way> {
         let t = self.env;
         let (Access::Load(size) | Access::Store(size, _)) = access else { return None };
-        let extent = self.extent(held.chunks[index])?;
+        let extent = self.extent(held[index])?;
         let width = if size == Size::Word { self.word() } else { t.int(1) };
         self.contains(extent, address, width, effort).then_some(())?;
         // A byte at a fixed distance from an end is a variable of its own. Any other is part of a buffer.
@@ -220,7 +233,7 @@ impl Context<'_> {
         index: usize,
         effort: Effort,
     ) -> Result<Served, Option<Unproved>> {
-        let (t, chunk) = (self.env, held.chunks[index]);
+        let (t, chunk) = (self.env, held[index]);
         let unsigned = |size| t.constant(if size == Size::Word { size } else { Size::Byte }.constructor());
         let (role, size, given) = match access {
             Access::Load(size) => (Role::Reads, size, vec![chunk, unsigned(size), address]),
@@ -260,10 +273,10 @@ impl Context<'_> {
                     let (proof, result) = match access {
                         _ if size != Size::SignedByte => (proof, result),
                         Access::Store(_, value) => {
-                            (t.call("memory.signed_writes", &[chunk, address, value, result, proof]), result)
+                            (t.call("access.signed_writes", &[chunk, address, value, result, proof]), result)
                         }
                         _ => {
-                            let proof = t.call("memory.signed_reads", &[chunk, address, result, proof]);
+                            let proof = t.call("access.signed_reads", &[chunk, address, result, proof]);
                             (proof, t.spine(type_of(t, proof)).1[3])
                         }
                     };

@@ -2,13 +2,16 @@
 
 use memproof_auto::Effort;
 use memproof_kernel::{Term, Terms};
-use memproof_logic::Build;
+use memproof_logic::{Build, work};
 
 use super::assertion::Shape;
 use super::library::Folding;
 use super::{Assertions, Held};
 use crate::context::{Context, Proof};
 use crate::sum::{Sum, equal, linear};
+
+/// What one part of an assertion counts for, in the limit on work.
+pub const PART_STEPS: u64 = 64;
 
 /// The rest of a proof: given the heap held, it shows that this entails the goal.
 pub type Next<'a> = &'a mut dyn FnMut(Held) -> Proof;
@@ -17,7 +20,7 @@ impl Context<'_> {
     /// Proves `assertion ** held |- goal`. `next` is called once for each case of the assertion.
     pub fn add(&self, assertion: Term, held: Held, goal: Term, next: Next) -> Proof {
         let t = self.env;
-        let before = held.term(t);
+        let before = held.term();
         let proof = self.add_part(assertion, t.emp(), held, goal, next)?;
         Ok(t.call("separation.add_start", &[assertion, before, goal, proof]))
     }
@@ -25,7 +28,7 @@ impl Context<'_> {
     /// Proves `held |- goal` by trading the chunk at `index` for `weaker`, which `entailment` says it entails.
     pub fn trade(&self, held: &Held, index: usize, weaker: (Term, Term), goal: Term, next: Next) -> Proof {
         let (others, picked) = held.pick(self.env, index);
-        self.trade_taken(held, (held.chunks[index], picked), others, weaker, goal, next)
+        self.trade_taken(held, (held[index], picked), others, weaker, goal, next)
     }
 
     /// The same for any assertion that was taken, which comes with the proof of `held |- assertion ** others`.
@@ -38,7 +41,7 @@ impl Context<'_> {
         goal: Term,
         next: Next,
     ) -> Proof {
-        let (t, (before, rest)) = (self.env, (held.term(self.env), others.term(self.env)));
+        let (t, (before, rest)) = (self.env, (held.term(), others.term()));
         let traded = t.call("separation.take_weaker", &[before, taken.0, weaker.0, rest, taken.1, weaker.1]);
         Ok(t.through([before, t.star(weaker.0, rest), goal], traded, self.add(weaker.0, others, goal, next)?))
     }
@@ -48,14 +51,24 @@ impl Context<'_> {
         let t = self.env;
         match t.shape(todo) {
             Shape::Star(part, todo) => self.add_part(part, todo, held, goal, next),
-            _ => Ok(t.call("separation.add_done", &[held.term(t), goal, next(held)?])),
+            _ => Ok(t.call("separation.add_done", &[held.term(), goal, next(held)?])),
         }
     }
 
+    /// The same, for a heap that has just grown.
+    fn add_grouped(&self, todo: Term, held: Held, goal: Term, next: Next) -> Proof {
+        let Some((grouped, [p, q, rest])) = held.grouped(self.env) else {
+            return self.add_rest(todo, held, goal, next);
+        };
+        let proof = self.add_grouped(todo, grouped, goal, next)?;
+        Ok(self.env.call("separation.add_grouped", &[todo, p, q, rest, goal, proof]))
+    }
+
     /// Proves `adding(part, todo, held) |- goal`.
-    fn add_part(&self, part: Term, todo: Term, mut held: Held, goal: Term, next: Next) -> Proof {
+    fn add_part(&self, part: Term, todo: Term, held: Held, goal: Term, next: Next) -> Proof {
+        work::spend(self.env, PART_STEPS);
         let t = self.env;
-        let before = held.term(t);
+        let before = held.term();
         let claim = |part| t.entails(t.call("separation.adding", &[part, todo, before]), goal);
         let rule = |name, subjects: &[Term], proofs: &[Term]| {
             Ok(t.app(t.call(name, subjects), &[&[todo, before, goal], proofs].concat()))
@@ -105,7 +118,7 @@ impl Context<'_> {
             Shape::Chunk if is_plainly_empty(t, part) => {
                 let [start, length] = t.as_app(part, "machine.block").expect("only blocks are plainly empty");
                 let vanishes = t.call(
-                    "memory.block_to_emp",
+                    "access.block_to_emp",
                     &[start, length, linear(t, equal(t, length, t.int(0)), &[])],
                 );
                 let rest = self.add_part(t.emp(), todo, held, goal, next)?;
@@ -113,8 +126,7 @@ impl Context<'_> {
             }
             Shape::Chunk | Shape::Anything => {
                 let (fact, implied) = self.implied(part);
-                held.chunks.push(part);
-                let rest = self.supposing(fact, || self.add_rest(todo, held, goal, next))?;
+                let rest = self.supposing(fact, || self.add_grouped(todo, held.with(t, part), goal, next))?;
                 rule("separation.add_chunk", &[part, fact], &[implied, rest])
             }
         }
@@ -124,7 +136,7 @@ impl Context<'_> {
     fn add_case(&self, part: Term, todo: Term, held: &Held, goal: Term, next: Next) -> Proof {
         let t = self.env;
         self.add_part(part, todo, held.clone(), goal, &mut |held| {
-            self.absurd(t.entails(held.term(t), goal), Effort::Quick).map_or_else(|| next(held), Ok)
+            self.absurd(t.entails(held.term(), goal), Effort::Quick).map_or_else(|| next(held), Ok)
         })
     }
 }

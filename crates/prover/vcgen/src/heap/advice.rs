@@ -2,7 +2,7 @@
 
 use memproof_auto::Effort;
 use memproof_kernel::Term;
-use memproof_logic::{Build, free_vars, type_of};
+use memproof_logic::{Build, free_vars, type_of, work};
 
 use super::attempt::Attempt;
 use super::facts::Extent;
@@ -34,25 +34,26 @@ impl Context<'_> {
     /// A repair that is plainly called for.
     pub fn sure_repair(&self, search: &Search, held: &Held, history: &History) -> Option<Repair> {
         let (t, stop) = (self.env, search.stop.as_ref()?);
-        let unused = Vec::from_iter((0..held.chunks.len()).filter(|index| !stop.used.contains(index)));
-        if let Some((_, repair @ (Repair::Cut { .. } | Repair::Fields(_)))) = &search.repair {
+        let unused = Vec::from_iter((0..held.len()).filter(|index| !stop.used.contains(index)));
+        if let Some((_, repair @ (Repair::Cut { .. } | Repair::Slice(_) | Repair::Fields(_)))) =
+            &search.repair
+        {
             return Some(repair.clone());
         }
         if let Obstacle::Leftover(_) = stop.obstacle {
             let is_empty = |&&index: &&usize| {
-                self.extent(held.chunks[index])
-                    .is_some_and(|extent| self.holds(equal(t, extent.length, t.int(0))))
+                self.extent(held[index]).is_some_and(|extent| self.holds(equal(t, extent.length, t.int(0))))
             };
             if let Some(&index) = unused.iter().find(is_empty) {
                 return Some(Repair::DropEmpty(index));
             }
-            if let Some(&index) = unused.iter().find(|&&index| self.may_vanish(held.chunks[index], 0)) {
+            if let Some(&index) = unused.iter().find(|&&index| self.may_vanish(held[index], 0)) {
                 return Some(Repair::Unfold(index));
             }
         }
         // What came out of a recursive predicate may unfold for ever, so to go on with it is a guess.
         let is_finite = |&index: &usize| {
-            let chunk = held.chunks[index];
+            let chunk = held[index];
             self.library.folding(t, chunk) != Some(Folding::Recursive) || history.original.contains(&chunk)
         };
         let finite = Vec::from_iter(unused.iter().copied().filter(is_finite));
@@ -73,7 +74,7 @@ impl Context<'_> {
         history: &mut History,
     ) -> Option<Repair> {
         let (t, stop) = (self.env, search.stop.as_ref().filter(|_| history.guesses <= MAX_GUESSES)?);
-        let unused = Vec::from_iter((0..held.chunks.len()).filter(|index| !stop.used.contains(index)));
+        let unused = Vec::from_iter((0..held.len()).filter(|index| !stop.used.contains(index)));
         let fits =
             |lemma: &&Lemma| self.need_of(**lemma).is_some_and(|(need, ..)| self.is_at_hand(&need, held));
         if history.applied < 2 * need.lemmas.len()
@@ -95,12 +96,12 @@ impl Context<'_> {
             return Some(split.clone());
         }
         let index = match &stop.obstacle {
-            Obstacle::Unproved(unproved) => held.chunks.iter().position(|&chunk| {
+            Obstacle::Unproved(unproved) => held.chunks().into_iter().position(|chunk| {
                 self.library.folding(t, chunk) == Some(Folding::Predicate)
                     && self.are_related(chunk, unproved.claim)
             }),
             Obstacle::Leftover(_) => {
-                unused.into_iter().find(|&index| self.library.folding(t, held.chunks[index]).is_some())
+                unused.into_iter().find(|&index| self.library.folding(t, held[index]).is_some())
             }
             _ => None,
         };
@@ -110,7 +111,7 @@ impl Context<'_> {
     /// Of some chunks, the one most likely to hold what the search missed.
     fn most_promising(&self, search: &Search, held: &Held, indices: &[usize]) -> Option<(Promise, usize)> {
         let promise = |&index: &usize| {
-            let of = |&wanted: &Term| self.promise(held.chunks[index], self.key(wanted), Some(wanted));
+            let of = |&wanted: &Term| self.promise(held[index], self.key(wanted), Some(wanted));
             Some((search.missed.iter().filter_map(of).max()?, index))
         };
         indices.iter().filter_map(promise).max()
@@ -119,10 +120,8 @@ impl Context<'_> {
     /// Two blocks of which the second starts where the first ends.
     pub fn join_among(&self, held: &Held, indices: &[usize]) -> Option<Repair> {
         let t = self.env;
-        let blocks: Vec<_> = indices
-            .iter()
-            .filter_map(|&i| Some((i, t.as_app::<2>(held.chunks[i], "machine.block")?)))
-            .collect();
+        let blocks: Vec<_> =
+            indices.iter().filter_map(|&i| Some((i, t.as_app::<2>(held[i], "machine.block")?))).collect();
         blocks.iter().find_map(|&(first, [start, length])| {
             let end = plus(t, start, length);
             let second = blocks
@@ -134,6 +133,7 @@ impl Context<'_> {
 
     /// Whether a predicate can only be in a case that holds no memory.
     fn may_vanish(&self, assertion: Term, depth: usize) -> bool {
+        work::spend(self.env, 8);
         let t = self.env;
         let is_ruled_out = |case| self.facts_of(case).into_iter().any(|fact| self.cannot_hold(fact));
         let each =
@@ -166,6 +166,7 @@ impl Context<'_> {
 
     /// The facts that stand at the top of an assertion.
     fn facts_of(&self, assertion: Term) -> Vec<Term> {
+        work::spend(self.env, 8);
         match self.env.shape(assertion) {
             Shape::Pure(fact) => vec![fact],
             Shape::Star(p, q) => [self.facts_of(p), self.facts_of(q)].concat(),
@@ -213,6 +214,7 @@ impl Context<'_> {
 
     /// Collects the chunks of every case of an assertion, and the variables that it binds.
     fn look_inside(&self, assertion: Term, depth: usize, chunks: &mut Vec<Term>, hidden: &mut Vec<Term>) {
+        work::spend(self.env, 8);
         let t = self.env;
         let parts = match t.shape(assertion) {
             Shape::Emp | Shape::Anything | Shape::Pure(_) => Vec::new(),
@@ -254,27 +256,21 @@ impl Context<'_> {
         let t = self.env;
         let (head, arguments) = t.as_call(wanted)?;
         let &[start, second] = arguments.as_slice() else { return None };
-        let stated_length = || {
-            let length = t.call("list.len", &[t.int_type(), second]);
-            let mut sides = attempt.claims.iter().filter_map(|claim| t.as_app(claim.fact, "Eq"));
-            sides
-                .find_map(|[_, a, b]| [(a, b), (b, a)].into_iter().find(|pair| pair.0 == length))
-                .map(|pair| pair.1)
-        };
         let (view, length) = match &*t.text(head) {
             _ if attempt.is_open(t, start) => return None,
             "machine.block" => (View::Block, Some(second)),
             "machine.points_to" if attempt.is_open(t, second) => (View::Word, Some(self.word())),
-            "memory.bytes" if attempt.is_open(t, second) => (View::Bytes, stated_length()),
+            "memory.bytes" if attempt.is_open(t, second) => {
+                (View::Bytes, self.stated_length(attempt, second))
+            }
             "memory.array" if attempt.is_open(t, second) => {
-                let count = stated_length().filter(|&count| !attempt.is_open(t, count))?;
+                let count = self.stated_length(attempt, second)?;
                 (View::Array { count }, Some(t.call("Int.mul", &[self.word(), count])))
             }
             _ => return None,
         };
         let length = length.filter(|&length| !attempt.is_open(t, length));
-        let mut extents: Vec<_> =
-            unused.iter().filter_map(|&i| Some((i, self.extent(held.chunks[i])?))).collect();
+        let mut extents: Vec<_> = unused.iter().filter_map(|&i| Some((i, self.extent(held[i])?))).collect();
         extents.sort_by_key(|(_, extent)| !self.are_related(extent.start, start));
         extents.into_iter().find_map(|(index, extent)| {
             let remainder = minus(t, plus(t, extent.start, extent.length), start);
@@ -294,11 +290,11 @@ impl Context<'_> {
 
     fn apart_for(&self, held: &Held, claim: Term) -> Option<Repair> {
         let is_concerned = |&index: &usize| {
-            self.extent(held.chunks[index]).is_some_and(|extent| self.are_related(extent.start, claim))
+            self.extent(held[index]).is_some_and(|extent| self.are_related(extent.start, claim))
         };
-        let indices: Vec<_> = (0..held.chunks.len()).filter(is_concerned).collect();
+        let indices: Vec<_> = (0..held.len()).filter(is_concerned).collect();
         let is_news = |&(a, b): &(usize, usize)| {
-            let [a, b] = [a, b].map(|index| self.extent(held.chunks[index]).map(|extent| extent.start));
+            let [a, b] = [a, b].map(|index| self.extent(held[index]).map(|extent| extent.start));
             a.zip(b).is_some_and(|(a, b)| Sum::between(self.env, a, b).as_constant().is_none())
         };
         let pairs =

@@ -76,6 +76,13 @@ pub trait Assertions: Build {
         vars.iter().rev().fold(body, bind)
     }
 
+    /// `address |-> _`
+    fn some_word(&self, address: Term) -> Term {
+        let t = self.terms();
+        let any = t.var("_", t.int_type());
+        self.some(&[any], t.call("machine.points_to", &[address, any]))
+    }
+
     fn block(&self, start: Term, length: Term) -> Term {
         self.terms().call("machine.block", &[start, length])
     }
@@ -95,55 +102,3 @@ pub trait Assertions: Build {
 }
 
 impl Assertions for Terms {}
-
-/// The heap held. The last chunk is the first of its term.
-#[derive(Clone, Default)]
-pub struct Held {
-    pub chunks: Vec<Term>,
-}
-
-impl Held {
-    pub fn term(&self, t: &Terms) -> Term {
-        self.chunks.iter().fold(t.emp(), |rest, &chunk| t.star(chunk, rest))
-    }
-
-    /// The other chunks, and a proof of `self |- chunk ** others`.
-    pub fn pick(&self, t: &Terms, index: usize) -> (Self, Term) {
-        let chunk = self.chunks[index];
-        let mut others = Self { chunks: self.chunks[..index].to_vec() };
-        let mut rest = others.term(t);
-        let mut all = t.star(chunk, rest);
-        let mut proof = t.entails_itself(all);
-        for &first in &self.chunks[index + 1..] {
-            proof = t.call("separation.take_later", &[first, all, chunk, rest, proof]);
-            (all, rest) = (t.star(first, all), t.star(first, rest));
-            others.chunks.push(first);
-        }
-        (others, proof)
-    }
-
-    /// Two chunks together, the others, and a proof of `self |- both ** others`.
-    pub fn pick_two(&self, t: &Terms, first: usize, second: usize) -> (Term, Self, Term) {
-        let ((middle, one), (p, q)) = (self.pick(t, first), (self.chunks[first], self.chunks[second]));
-        let (others, two) = middle.pick(t, second - usize::from(second > first));
-        let proof =
-            t.call("separation.take_star", &[self.term(t), p, middle.term(t), q, others.term(t), one, two]);
-        (t.star(p, q), others, proof)
-    }
-
-    /// The heap of the chunks at `order`, which names each once, and a proof that this one entails it.
-    pub fn reordered(&self, t: &Terms, order: &[usize]) -> (Term, Term) {
-        let Some((&last, earlier)) = order.split_last() else { return (t.emp(), t.entails_itself(t.emp())) };
-        let (chunk, (others, picked)) = (self.chunks[last], self.pick(t, last));
-        let (rest, proof) = others
-            .reordered(t, &Vec::from_iter(earlier.iter().map(|&index| index - usize::from(index > last))));
-        let proof = t.call(
-            "separation.star_monotone",
-            &[chunk, chunk, others.term(t), rest, t.entails_itself(chunk), proof],
-        );
-        (
-            t.star(chunk, rest),
-            t.through([self.term(t), t.star(chunk, others.term(t)), t.star(chunk, rest)], picked, proof),
-        )
-    }
-}

@@ -25,7 +25,7 @@ pub fn prove_entailment(
         facts.iter().map(|&fact| Lemma::from(fact)).filter(|&lemma| context.need_of(lemma).is_some());
     let need = Need { lemmas: lemmas.collect(), is_exact: true, ..Need::new(right) };
     let site = Site::new(span, "the right side");
-    let proof = context.add(left, Held::default(), right, &mut |held| {
+    let proof = context.add(left, Held::empty(t), right, &mut |held| {
         context.take(&need, held, right, &site, &mut |taken| Ok(taken.exact_proof(&context)))
     })?;
     Ok(t.call("separation.add_only", &[left, right, proof]))

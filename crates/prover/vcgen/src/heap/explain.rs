@@ -6,6 +6,7 @@ use memproof_kernel::Term;
 use memproof_logic::Build;
 use memproof_syntax::{Diagnostic, Span, Verdict};
 
+use super::library::Folding;
 use super::search::Obstacle;
 use super::{Assertions, Held, Shape};
 use crate::context::{Context, Unproved};
@@ -52,6 +53,16 @@ impl Context<'_> {
                     .help("it may still be true: fold a part of it first with `assert`, or choose values with `witness`")
             }
         };
+        let is_recursive = |chunk: Term| self.library.folding(self.env, chunk) == Some(Folding::Recursive);
+        let may_need_lemma = match obstacle {
+            Obstacle::Missing(chunk) => is_recursive(*chunk) && held.chunks().into_iter().any(is_recursive),
+            Obstacle::Leftover(chunks) => chunks.iter().any(|&chunk| is_recursive(chunk)),
+            _ => false,
+        };
+        if may_need_lemma {
+            let note = "predicates are folded a step at a time: to join or convert whole ones, `apply` a lemma that is proved by `induction`";
+            diagnostic.notes.push(note.into());
+        }
         diagnostic.notes.splice(0..0, state);
         diagnostic.labels.extend(site.origin.map(|origin| (origin, "asked for here".into())));
         diagnostic
@@ -64,16 +75,30 @@ impl Context<'_> {
 
     fn unproved(&self, printer: &mut Printer, site: &Site, unproved: &Unproved) -> Diagnostic {
         let claim = printer.show(unproved.claim);
+        let namings = self.namings_in(unproved.claim);
+        let in_full = namings.iter().fold(unproved.claim, |claim, &naming| self.env.and(claim, naming));
         let mut diagnostic = match &unproved.why {
-            Some(why) => explain(printer, why, unproved.claim, &[], site.span),
-            None => Diagnostic::new(Verdict::Refuted, site.span, ""),
+            Some(why) => explain(printer, why, in_full, &[], site.span),
+            None => Diagnostic::new(
+                Verdict::Refuted,
+                site.span,
+                "this does not hold, going by what is known here",
+            ),
         };
         diagnostic.notes.retain(|note| !note.starts_with("goal:"));
+        diagnostic
+            .notes
+            .splice(0..0, namings.iter().map(|&naming| format!("where:       {}", printer.show(naming))));
         diagnostic.message = if diagnostic.verdict == Verdict::GaveUp {
             format!("{} needs `{claim}`, and {}", site.subject, diagnostic.message)
         } else {
-            diagnostic.help = Some("if it is true, a fact is lacking: strengthen the invariant or the precondition, or `use` a lemma".into());
-            format!("{} needs `{claim}`, which does not hold, going by what is known here", site.subject)
+            diagnostic.help = Some(match self.env.as_app(unproved.claim, "Eq") {
+                Some([_, left, _]) if self.env.as_app(left, "Int.mod").is_some_and(|[_, by]| by == self.word()) => {
+                    "a word must be aligned, and a `block` or `bytes` need not be: say `ADDRESS % W == 0`, or hold the word with `|->`"
+                }
+                _ => "if it is true, a fact is lacking: strengthen the invariant or the precondition, or `use` a lemma",
+            }.into());
+            format!("{} needs `{claim}`, {}", site.subject, diagnostic.message.replacen("this", "which", 1))
         };
         if memproof_logic::mentions(self.env, unproved.claim, self.env.constant("machine.wrap")) {
             diagnostic.notes.push(
@@ -91,7 +116,7 @@ impl Context<'_> {
         needed: Option<Term>,
         held: &Held,
     ) -> Vec<String> {
-        let shown = self.show_heap(printer, site, &held.chunks);
+        let shown = self.show_heap(printer, site, &held.chunks());
         let mut notes =
             Vec::from_iter(needed.map(|it| format!("heap needed: {}", self.show_heap(printer, site, &[it]))));
         notes.push(format!("heap held:   {shown}"));
@@ -102,8 +127,10 @@ impl Context<'_> {
         }
         let trail = self.trail.borrow();
         if !trail.is_empty() {
-            let cases =
-                trail[trail.len().saturating_sub(CASES_LISTED)..].iter().map(|&case| printer.show(case));
+            let cases = trail[trail.len().saturating_sub(CASES_LISTED)..].iter().map(|&case| {
+                let denied = |claim| self.env.as_app(claim, "Not").map(|[denied]| denied);
+                printer.show(denied(case).and_then(denied).unwrap_or(case))
+            });
             notes.push(format!("when:        {}", cases.collect::<Vec<_>>().join(", ")));
         }
         notes

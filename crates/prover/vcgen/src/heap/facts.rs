@@ -1,7 +1,7 @@
 //! What holding a chunk says about its arguments, and which bytes it covers.
 
 use memproof_kernel::{Node, Term};
-use memproof_logic::{Build, Prove, beta, type_of};
+use memproof_logic::{Build, Prove, beta, type_of, work};
 
 use super::Assertions;
 use super::assertion::Shape;
@@ -34,9 +34,11 @@ impl Context<'_> {
     }
 
     pub fn extent(&self, chunk: Term) -> Option<Extent> {
-        self.library.lemmas(self.env, Role::Covers, chunk).iter().find_map(|&lemma| {
-            let (conclusion, proof) = self.about(lemma, chunk)?;
-            Some(Extent { start: conclusion[1], length: conclusion[2], proof })
+        *self.extents.borrow_mut().entry(chunk).or_insert_with(|| {
+            self.library.lemmas(self.env, Role::Covers, chunk).iter().find_map(|&lemma| {
+                let (conclusion, proof) = self.about(lemma, chunk)?;
+                Some(Extent { start: conclusion[1], length: conclusion[2], proof })
+            })
         })
     }
 
@@ -86,6 +88,7 @@ impl Context<'_> {
     }
 
     fn project(&self, assertion: Term, hidden: &[Term]) -> Implied {
+        work::spend(self.env, 8);
         let t = self.env;
         let (fact, proof) = match t.shape(assertion) {
             Shape::Pure(fact) => (fact, t.call("separation.implies_pure", &[fact])),
@@ -156,6 +159,7 @@ impl Context<'_> {
 
     /// The conjuncts of `fact` that say something and mention nothing hidden.
     fn visible_part(&self, fact: Term, proof: Term, hidden: &[Term]) -> Option<(Term, Term)> {
+        work::spend(self.env, 8);
         let t = self.env;
         let Some([a, b]) = t.as_app(fact, "And") else {
             return (fact != t.constant("True") && !mentions_any(t, fact, hidden)).then_some((fact, proof));

@@ -83,13 +83,16 @@ pub enum Folding {
 
 pub struct Library<'m> {
     module: &'m Module<'m>,
+    /// The constant `machine.block`.
+    pub block: Term,
     /// By role, and by the head of the chunk that they are about.
     lemmas: FxHashMap<(Role, Name), Vec<Lemma>>,
 }
 
 impl<'m> Library<'m> {
     pub fn new(module: &'m Module<'m>) -> Self {
-        let mut library = Self { module, lemmas: FxHashMap::default() };
+        let mut library =
+            Self { module, block: module.env.constant("machine.block"), lemmas: FxHashMap::default() };
         for &(fact, is_auto) in module.lemmas() {
             library.add_lemma(module.env, fact.into(), is_auto);
         }
@@ -101,10 +104,10 @@ impl<'m> Library<'m> {
         let Some((head, arguments)) = t.as_call(lemma.conclusion(t)) else { return };
         let (role, position) = match &*t.text(head) {
             "separation.implies" => (Role::Implies, 0),
-            "memory.covers" => (Role::Covers, 0),
-            "memory.reads" => (Role::Reads, 0),
-            "memory.writes" => (Role::Writes, 0),
-            "memory.exposes" => (Role::Exposes, 0),
+            "access.covers" => (Role::Covers, 0),
+            "access.reads" => (Role::Reads, 0),
+            "access.writes" => (Role::Writes, 0),
+            "access.exposes" => (Role::Exposes, 0),
             "separation.entails" if is_auto => (Role::Yields, 1),
             _ => return,
         };

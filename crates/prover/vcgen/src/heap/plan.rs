@@ -23,7 +23,7 @@ impl Builder<'_, '_> {
     pub fn take(&mut self, place: usize) -> Result<(Term, Term), Unproved> {
         let (c, t, attempt) = (self.context, self.context.env, self.attempt);
         let (part, step) = &attempt.plan[place];
-        let (part, before) = (attempt.resolve(t, *part), self.held.term(t));
+        let (part, before) = (attempt.resolve(t, *part), self.held.term());
         let ((source, taken), entailment) = match step {
             Step::Open => unreachable!("a successful attempt has no open part"),
             Step::Emp => return Ok((part, t.call("separation.take_emp", &[before]))),
@@ -36,7 +36,7 @@ impl Builder<'_, '_> {
             }
             &Step::Star(first, second) => {
                 let first = self.take(first)?;
-                let middle = self.held.term(t);
+                let middle = self.held.term();
                 let second = self.take(second)?;
                 return Ok((part, self.both(before, first, middle, second).1));
             }
@@ -57,20 +57,20 @@ impl Builder<'_, '_> {
             }
         };
         let weaken = |entailment| {
-            t.call("separation.take_weaker", &[before, source, part, self.held.term(t), taken, entailment])
+            t.call("separation.take_weaker", &[before, source, part, self.held.term(), taken, entailment])
         };
         Ok((part, entailment.map_or(taken, weaken)))
     }
 
     fn both(&self, before: Term, first: (Term, Term), middle: Term, second: (Term, Term)) -> (Term, Term) {
         let t = self.context.env;
-        let arguments = [before, first.0, middle, second.0, self.held.term(t), first.1, second.1];
+        let arguments = [before, first.0, middle, second.0, self.held.term(), first.1, second.1];
         (t.star(first.0, second.0), t.call("separation.take_star", &arguments))
     }
 
     fn take_chunk(&mut self, origin: usize) -> (Term, Term) {
         let index = self.origins.iter().position(|&o| o == origin).expect("each chunk is used once");
-        let (chunk, (others, proof)) = (self.held.chunks[index], self.held.pick(self.context.env, index));
+        let (chunk, (others, proof)) = (self.held[index], self.held.pick(self.context.env, index));
         self.origins.remove(index);
         self.held = others;
         (chunk, proof)
@@ -78,13 +78,13 @@ impl Builder<'_, '_> {
 
     fn take_remainder(&mut self) -> (Term, Term) {
         let t = self.context.env;
-        let before = self.held.term(t);
+        let before = self.held.term();
         let Some(&origin) = self.origins.iter().rev().find(|origin| !self.attempt.used.contains(origin))
         else {
             return (t.emp(), t.call("separation.take_emp", &[before]));
         };
         let first = self.take_chunk(origin);
-        let middle = self.held.term(t);
+        let middle = self.held.term();
         let second = self.take_remainder();
         self.both(before, first, middle, second)
     }

@@ -32,6 +32,8 @@ pub enum Repair {
     /// Learn that these pairs of chunks do not overlap.
     Apart(Vec<(usize, usize)>),
     Apply(Lemma),
+    /// The same, with a lemma that cuts or joins lists of contents.
+    Slice(Lemma),
 }
 
 /// What raw bytes are to be held as.
@@ -48,7 +50,7 @@ impl Context<'_> {
     /// Proves `held |- goal` by way of a repair.
     pub fn repair(&self, repair: Repair, held: Held, goal: Term, site: &Site, next: Next) -> Proof {
         let t = self.env;
-        let conclusion = t.entails(held.term(t), goal);
+        let conclusion = t.entails(held.term(), goal);
         let premise = |claim, wanted| {
             let fail = |unproved| self.explain(site, wanted, &Obstacle::Unproved(unproved), &held);
             self.prove(claim, Effort::Full).map_err(fail)
@@ -58,24 +60,25 @@ impl Context<'_> {
             Repair::Constructor(value) | Repair::Fields(value) => {
                 self.by_constructor(value, &|_| conclusion, &[], &mut |_| next(held.clone()))
             }
-            Repair::Apply(lemma) => self.apply(lemma, &[], held, goal, site, &mut |held, _| next(held)),
+            Repair::Apply(lemma) | Repair::Slice(lemma) => {
+                self.apply(lemma, &[], held, goal, site, &mut |held, _| next(held))
+            }
             Repair::Apart(pairs) => self.learn_apart(&pairs, &held, goal, next),
             Repair::Join(first, second) => {
-                let range = |index: usize| {
-                    t.as_app(held.chunks[index], "machine.block").expect("only blocks are joined")
-                };
+                let range =
+                    |index: usize| t.as_app(held[index], "machine.block").expect("only blocks are joined");
                 let ([start, length], [middle, more]) = (range(first), range(second));
                 let (total, sum) = (plus(t, length, more), |a, b| t.call("Int.add", &[a, b]));
                 let adds_up = t.and(equal(t, middle, sum(start, length)), equal(t, total, sum(length, more)));
                 let (whole, (both, others, taken)) = (t.block(start, total), held.pick_two(t, first, second));
                 let joining = t.call(
-                    "memory.block_join",
+                    "access.block_join",
                     &[start, total, length, middle, more, premise(adds_up, whole)?],
                 );
                 self.trade_taken(&held, (both, taken), others, (whole, joining), goal, next)
             }
             Repair::Unfold(index) => {
-                let chunk = held.chunks[index];
+                let chunk = held[index];
                 let (body, equation) = self.library.unfold(t, chunk).expect("only predicates are unfolded");
                 let entailment =
                     self.rewrite(chunk, body, equation, |any| t.entails(chunk, any), t.entails_itself(chunk));
@@ -83,14 +86,14 @@ impl Context<'_> {
             }
             Repair::DropEmpty(index) => {
                 let (chunk, (Extent { start, length, .. }, covering)) =
-                    (held.chunks[index], self.as_block(held.chunks[index]));
+                    (held[index], self.as_block(held[index]));
                 let is_empty = premise(equal(t, length, t.int(0)), t.emp())?;
-                let vanishes = t.call("memory.block_to_emp", &[start, length, is_empty]);
+                let vanishes = t.call("access.block_to_emp", &[start, length, is_empty]);
                 let entailment = t.through([chunk, t.block(start, length), t.emp()], covering, vanishes);
                 self.trade(&held, index, (t.emp(), entailment), goal, next)
             }
             Repair::Cut { index, start, length, view } => {
-                let (chunk, (extent, covering)) = (held.chunks[index], self.as_block(held.chunks[index]));
+                let (chunk, (extent, covering)) = (held[index], self.as_block(held[index]));
                 let wanted = t.block(start, length);
                 let tidy = |size| if self.holds(equal(t, size, t.int(0))) { t.int(0) } else { size };
                 let front = tidy(minus(t, start, extent.start));
@@ -101,15 +104,16 @@ impl Context<'_> {
                     let adds_up = t.and(equal(t, q, sum(p, first)), equal(t, n, sum(first, second)));
                     let claim =
                         t.and(at_most(t, t.int(0), first), t.and(at_most(t, t.int(0), second), adds_up));
-                    Ok(t.call("memory.block_split", &[p, n, first, q, second, premise(claim, wanted)?]))
+                    Ok(t.call("access.block_split", &[p, n, first, q, second, premise(claim, wanted)?]))
                 };
                 let viewing = match view {
                     View::Block => t.entails_itself(wanted),
                     View::Byte => t.call("memory.block_to_byte", &[start]),
                     View::Bytes => t.call("memory.block_to_bytes", &[start, length]),
-                    View::Word => {
-                        t.call("memory.block_to_word", &[start, premise(self.aligned(start), wanted)?])
-                    }
+                    View::Word => t.call(
+                        "access.block_to_word",
+                        &[start, premise(self.aligned(start), t.some_word(start))?],
+                    ),
                     View::Array { count } => {
                         let claim = t.and(
                             self.aligned(start),
@@ -150,20 +154,20 @@ impl Context<'_> {
     /// The extent of a chunk that has one, and a proof that the chunk entails that block.
     fn as_block(&self, chunk: Term) -> (Extent, Term) {
         let extent = self.extent(chunk).expect("only a chunk with an extent is taken for a block");
-        (extent, self.env.call("memory.covers_entails", &[chunk, extent.start, extent.length, extent.proof]))
+        (extent, self.env.call("access.covers_entails", &[chunk, extent.start, extent.length, extent.proof]))
     }
 
     fn learn_apart(&self, pairs: &[(usize, usize)], held: &Held, goal: Term, next: Next) -> Proof {
         let t = self.env;
         let Some((&(later, earlier), pairs)) = pairs.split_first() else { return next(held.clone()) };
-        let (c, d) = (held.chunks[later], held.chunks[earlier]);
+        let (c, d) = (held[later], held[earlier]);
         let ((a, _), (b, _)) = (self.as_block(c), self.as_block(d));
         let apart = t
-            .call("memory.blocks_are_apart", &[c, a.start, a.length, d, b.start, b.length, a.proof, b.proof]);
+            .call("access.blocks_are_apart", &[c, a.start, a.length, d, b.start, b.length, a.proof, b.proof]);
         let [both, fact] =
             t.as_app(type_of(t, apart), "separation.implies").expect("the lemma states a fact");
         let (_, rest, taken) = held.pick_two(t, later, earlier);
-        let (before, rest) = (held.term(t), rest.term(t));
+        let (before, rest) = (held.term(), rest.term());
         let proof = self.supposing(fact, || self.learn_apart(pairs, held, goal, next))?;
         Ok(t.call("separation.use_implied", &[before, both, rest, fact, goal, taken, apart, proof]))
     }

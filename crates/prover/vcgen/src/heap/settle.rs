@@ -120,6 +120,16 @@ impl Context<'_> {
         attempt.unknowns.len() < before
     }
 
+    /// Solves one unknown of a data type as its simplest value, such as `[]`. Says whether there was any.
+    pub fn guess_simplest(&self, attempt: &mut Attempt) -> bool {
+        let t = self.env;
+        let guess = attempt.unknowns.iter().find_map(|&unknown| {
+            let ty = attempt.resolve(t, t.var_type(unknown));
+            Some((unknown, self.constructors(ty).into_iter().find(|&value| type_of(t, value) == ty)?))
+        });
+        guess.map(|(unknown, value)| attempt.solve(t, unknown, value)).is_some()
+    }
+
     /// Has the solver show that values exist for the remaining unknowns, and chooses such values.
     pub fn choose_unknowns(&self, attempt: &mut Attempt) -> Result<(), Unproved> {
         let t = self.env;

@@ -12,7 +12,7 @@ use super::search::{Obstacle, Search};
 use super::{Assertions, Held, Site};
 use crate::context::{Context, Proof};
 
-/// Repairs on the way to one assertion.
+/// Repairs on the way to one assertion, beyond two for each chunk.
 pub const MAX_REPAIRS: usize = 64;
 
 #[derive(Clone)]
@@ -98,7 +98,7 @@ impl Context<'_> {
     /// Proves `held |- goal`. If a repair splits into cases, `rest` is called for each.
     pub fn take(&self, need: &Need, held: Held, goal: Term, site: &Site, rest: Rest) -> Proof {
         self.take_after(
-            &History { original: held.chunks.clone(), ..History::default() },
+            &History { original: held.chunks(), ..History::default() },
             need,
             held,
             goal,
@@ -125,7 +125,7 @@ impl Context<'_> {
         let t = self.env;
         let (mut history, mut search) = (history.clone(), Search::new(self, &held, None, need.is_exact));
         let mut found = search.run(need.attempt(self));
-        let may_repair = history.repairs < MAX_REPAIRS;
+        let may_repair = history.repairs < MAX_REPAIRS + 2 * history.original.len();
         let mut repair =
             (found.is_none() && may_repair).then(|| self.sure_repair(&search, &held, &history)).flatten();
         if found.is_none() && repair.is_none() && search.could_use_lemmas(&need.lemmas) {
@@ -136,14 +136,14 @@ impl Context<'_> {
         }
         if let Some(attempt) = found {
             return self.knowing(&attempt.chosen.clone(), || {
-                let origins = (0..held.chunks.len()).collect();
+                let origins = (0..held.len()).collect();
                 let mut builder = Builder { context: self, attempt: &attempt, held: held.clone(), origins };
                 let fail =
                     |unproved| self.explain(site, need.assertion, &Obstacle::Unproved(unproved), &held);
                 let (assertion, proof) = builder.take(0).map_err(fail)?;
                 rest(Taken {
                     held: held.clone(),
-                    before: held.term(t),
+                    before: held.term(),
                     assertion,
                     rest: builder.held,
                     proof,
@@ -159,7 +159,7 @@ impl Context<'_> {
         }
         let Some(repair) = repair else {
             let blame = history.blame.expect("it was set before the guess");
-            return self.absurd(t.entails(held.term(t), goal), Effort::Full).ok_or(blame);
+            return self.absurd(t.entails(held.term(), goal), Effort::Full).ok_or(blame);
         };
         history.repairs += 1;
         self.repair(repair, held, goal, site, &mut |held| {

@@ -5,8 +5,9 @@ mod range;
 
 use memproof_auto::Effort;
 use memproof_kernel::{Node, Term};
-use memproof_logic::{Build, type_of};
+use memproof_logic::{Build, type_of, work};
 
+use super::add::PART_STEPS;
 use super::assertion::Shape;
 use super::attempt::{Attempt, Claim, Guard, Part, Step};
 use super::library::{Argument, Folding, Lemma, Role};
@@ -15,7 +16,7 @@ use super::{Assertions, Held};
 use crate::context::{Context, Unproved};
 use crate::sum::{Sum, equal};
 
-/// Choices tried for one assertion, and how many of them may end in a full proof search that fails.
+/// Choices tried for one assertion beyond one for each chunk, and how many of them may end in a full proof search that fails.
 const MAX_CHOICES: usize = 2000;
 const MAX_FAILED_PROOFS: usize = 4;
 
@@ -88,8 +89,9 @@ impl<'c, 'e> Search<'c, 'e> {
     pub fn run(&mut self, mut attempt: Attempt) -> Option<Attempt> {
         let (c, t) = (self.context, self.context.env);
         self.choices += 1;
-        if self.choices > MAX_CHOICES || self.failed_proofs > MAX_FAILED_PROOFS {
-            if self.choices > MAX_CHOICES {
+        let is_spent = self.choices > MAX_CHOICES + self.held.len();
+        if is_spent || self.failed_proofs > MAX_FAILED_PROOFS {
+            if is_spent {
                 self.stop = Some(Stop {
                     obstacle: Obstacle::OutOfBudget,
                     used: Vec::new(),
@@ -98,13 +100,19 @@ impl<'c, 'e> Search<'c, 'e> {
             }
             return None;
         }
-        while let Some(index) = attempt.parts.iter().position(|part| self.is_compound(part.assertion)) {
-            self.take_apart(&mut attempt, index);
+        let mut index = 0;
+        while let Some(part) = attempt.parts.get(index) {
+            match self.is_compound(part.assertion) {
+                true => self.take_apart(&mut attempt, index),
+                false => index += 1,
+            }
         }
         if let Err(fact) = c.settle(&mut attempt) {
             return self.fail(&attempt, Obstacle::False(fact));
         }
-        let Some(index) = (0..attempt.parts.len()).min_by_key(|&i| self.rank(&attempt, attempt.parts[i]))
+        let rank = |index: &usize| self.rank(&attempt, attempt.parts[*index]);
+        let indices = 0..attempt.parts.len();
+        let Some(index) = indices.clone().find(|index| rank(index) == 0).or_else(|| indices.min_by_key(rank))
         else {
             return self.finish(attempt);
         };
@@ -131,8 +139,8 @@ impl<'c, 'e> Search<'c, 'e> {
                 self.run(attempt)
             }
             _ => match t.as_app(part.assertion, "machine.block") {
-                Some([start, length]) => self.find_block(&attempt, part, start, length),
-                None => self.find_chunk(&attempt, part),
+                Some([start, length]) => self.find_block(attempt, part, start, length),
+                None => self.find_chunk(attempt, part),
             },
         }
     }
@@ -145,6 +153,7 @@ impl<'c, 'e> Search<'c, 'e> {
 
     /// Replaces a part by its own parts, in the place where it stood.
     fn take_apart(&self, attempt: &mut Attempt, index: usize) {
+        work::spend(self.context.env, PART_STEPS + attempt.parts.len() as u64 / 4);
         let t = self.context.env;
         let part = attempt.parts.remove(index);
         let end = attempt.parts.len();
@@ -261,19 +270,31 @@ impl<'c, 'e> Search<'c, 'e> {
     }
 
     fn unused(&self, attempt: &Attempt) -> Vec<usize> {
-        (0..self.held.chunks.len()).rev().filter(|index| !attempt.used.contains(index)).collect()
+        let mut is_used = vec![false; self.held.len()];
+        attempt.used.iter().for_each(|&index| is_used[index] = true);
+        (0..self.held.len()).rev().filter(|&index| !is_used[index]).collect()
+    }
+
+    /// A word whose address is written as `address` is.
+    fn unused_word_at(&self, attempt: &Attempt, address: Term) -> Option<usize> {
+        let t = self.context.env;
+        let word = t.call("machine.points_to", &[address]);
+        let is_there = |chunk| matches!(t.node(chunk), Node::App(kind, _) if kind == word);
+        let found =
+            self.held.newest_first().find(|(index, chunk)| is_there(*chunk) && !attempt.used.contains(index));
+        found.map(|(index, _)| index)
     }
 
     /// Unused chunks with the head of `wanted` whose key is its key, those that plainly are first.
     fn candidates(&self, attempt: &Attempt, wanted: Term) -> impl Iterator<Item = usize> + use<'c, 'e> {
         let (c, t, held) = (self.context, self.context.env, self.held);
         let mut indices = self.unused(attempt);
-        indices.retain(|&index| t.spine(held.chunks[index]).0 == t.spine(wanted).0);
+        indices.retain(|&index| t.head(held[index]) == t.head(wanted));
         let key = c.key(wanted).filter(|&key| !attempt.is_open(t, key));
-        let keys = move |index: usize| c.key(held.chunks[index]).zip(key);
+        let keys = move |index: usize| c.key(held[index]).zip(key);
         let is_plain = |index| keys(index).is_some_and(|(a, b)| Sum::between(t, a, b).is_zero());
         let any_plain = indices.iter().any(|&index| is_plain(index));
-        indices.sort_by_key(|&index| (held.chunks[index] != wanted, !is_plain(index)));
+        indices.sort_by_key(|&index| (held[index] != wanted, !is_plain(index)));
         // Two chunks without a body cannot start at one address, unless one is empty.
         if any_plain && t.as_app::<2>(wanted, "machine.points_to").is_some() {
             indices.truncate(1);
@@ -281,11 +302,20 @@ impl<'c, 'e> Search<'c, 'e> {
         indices.into_iter().filter(move |&index| keys(index).is_none_or(|(a, b)| c.holds(equal(t, a, b))))
     }
 
-    fn find_chunk(&mut self, attempt: &Attempt, part: Part) -> Option<Attempt> {
+    fn find_chunk(&mut self, mut attempt: Attempt, part: Part) -> Option<Attempt> {
         let (c, t, wanted) = (self.context, self.context.env, part.assertion);
+        if let Some([address, value]) = t.as_app(wanted, "machine.points_to")
+            && let Some(index) = self.unused_word_at(&attempt, address)
+        {
+            attempt.equate(t, t.spine(self.held[index]).1[1], value);
+            attempt.used.push(index);
+            attempt.plan[part.place].1 = Step::Chunk(index);
+            return self.run(attempt);
+        }
+        let (before, attempt) = (&attempt, &attempt);
         let (mut is_held, is_placed) = (false, c.key(wanted).is_some_and(|key| !attempt.is_open(t, key)));
         for index in self.candidates(attempt, wanted) {
-            let (mut attempt, chunk) = (attempt.clone(), self.held.chunks[index]);
+            let (mut attempt, chunk) = (attempt.clone(), self.held[index]);
             let pairs: Vec<_> = t.spine(chunk).1.into_iter().zip(t.spine(wanted).1).collect();
             let is_type = |term| type_of(t, term) == t.type_sort();
             if !pairs.iter().all(|&(term, pattern)| !is_type(term) || attempt.match_exactly(t, pattern, term))
@@ -299,16 +329,20 @@ impl<'c, 'e> Search<'c, 'e> {
             attempt.used.push(index);
             attempt.plan[part.place].1 = Step::Chunk(index);
             let found = self.run(attempt);
-            if found.is_some() || is_meant || chunk == wanted {
+            if found.is_some() || chunk == wanted {
                 return found;
+            } else if is_meant {
+                self.ask_for_slice(before, wanted);
+                return None;
             }
             is_held = true;
         }
+        self.ask_for_slice(attempt, wanted);
         if !is_held {
             self.miss(attempt, wanted);
         }
         let folding = c.library.folding(t, wanted);
-        if part.must_be_held || part.depth > self.held.chunks.len() {
+        if part.must_be_held || part.depth > self.held.len() {
             return None;
         }
         if let Some(folding) = folding {
@@ -358,8 +392,7 @@ impl<'c, 'e> Search<'c, 'e> {
         let absorbs = attempt.plan.iter().any(|(_, step)| matches!(step, Step::Remainder));
         let unused = self.unused(&attempt);
         if self.is_exact && !absorbs && !unused.is_empty() {
-            return self
-                .fail(&attempt, Obstacle::Leftover(unused.iter().map(|&i| self.held.chunks[i]).collect()));
+            return self.fail(&attempt, Obstacle::Leftover(unused.iter().map(|&i| self.held[i]).collect()));
         }
         if !attempt.unknowns.is_empty() {
             if c.guess_from_equation(&mut attempt) {
@@ -381,9 +414,11 @@ impl<'c, 'e> Search<'c, 'e> {
             {
                 self.split_on(&attempt, claim);
             }
+            let mut simplest = attempt.clone();
             if let Err(unproved) = c.choose_unknowns(&mut attempt) {
                 self.failed_proofs += 1;
-                return self.fail(&attempt, Obstacle::Unproved(unproved));
+                self.fail(&attempt, Obstacle::Unproved(unproved));
+                return c.guess_simplest(&mut simplest).then(|| self.run(simplest))?;
             }
         }
         attempt.deferred.sort_by_key(|claim| matches!(claim.guard, Guard::None));
@@ -407,6 +442,12 @@ impl<'c, 'e> Search<'c, 'e> {
                 self.ask(attempt, Repair::Constructor(value));
             }
             _ => {}
+        }
+    }
+
+    fn ask_for_slice(&mut self, attempt: &Attempt, wanted: Term) {
+        if let Some(repair) = self.context.slice_for(self.held, &self.unused(attempt), attempt, wanted) {
+            self.repair = Some(((usize::MAX, true, 0), repair));
         }
     }
 
