@@ -69,6 +69,6 @@ impl Engine {
             self.chains.sweep(chains);
             self.schedule.chains = 2 * self.chains.size() + FEWEST_CHAINS.max(words / 64);
         }
-        self.schedule.records = FEWEST_RECORDS.max(words / 32);
+        self.schedule.records = FEWEST_RECORDS.max(words / 48);
     }
 }

@@ -41,11 +41,13 @@ pub struct Arena {
 
 const FIRST: u64 = HEAP.start + MARGIN;
 
-/// Sizes go up by 16 to 256, then by an eighth of each power of two.
-fn class_of(size: u64) -> (usize, u64) {
-    let step = (size - 1).ilog2().saturating_sub(3).max(4);
-    let steps = ((size - 1) >> step) + 1;
-    ((u64::from(step - 4) * 8 + steps) as usize, steps << step)
+/// The class for so many bytes, and the size of its slots. Sizes go up by 16 to 256, then by an eighth of each
+/// power of two. The red zone comes on top, so that a power of two wastes nothing.
+fn class_of(bytes: u64) -> (usize, u64) {
+    let last = bytes.max(SMALLEST_SLOT - RED_ZONE) - 1;
+    let step = last.ilog2().saturating_sub(3).max(4);
+    let steps = (last >> step) + 1;
+    ((u64::from(step - 4) * 8 + steps) as usize, (steps << step) + RED_ZONE)
 }
 
 impl Arena {
@@ -60,8 +62,7 @@ impl Arena {
     }
 
     pub fn take(&mut self, bytes: u64) -> Option<Slot> {
-        let needed = Some(bytes).filter(|bytes| *bytes <= self.largest)? + RED_ZONE;
-        let (class, size) = class_of(needed.max(SMALLEST_SLOT));
+        let (class, size) = class_of(Some(bytes).filter(|bytes| *bytes <= self.largest)?);
         if let Some(start) = self.classes[class].free.pop() {
             return Some(Slot { start, size });
         }
@@ -98,7 +99,7 @@ impl Arena {
 
     /// The slot may be taken again.
     pub fn give_back(&mut self, slot: Slot) {
-        self.classes[class_of(slot.size).0].free.push(slot.start);
+        self.classes[class_of(slot.size - RED_ZONE).0].free.push(slot.start);
     }
 
     /// Past the last slot of a span, this is a slot that never has an owner.
