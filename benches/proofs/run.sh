@@ -46,7 +46,7 @@ if [ "$1" = growth ]; then
   prove_from_nothing "$root/examples/reverse.cap" >/dev/null
   echo '| Shape | prove | ten times | ratio | check | ten times | ratio | Package | Memory |'
   echo '|---|---|---|---|---|---|---|---|---|'
-  growth_row word 100 30 1000 30 'procedures'
+  [ $# -gt 1 ] || growth_row word 100 30 1000 30 'procedures'
   for shape in "${shapes[@]}"; do growth_row "$shape" 1 1000 1 10000 "\`$shape\`"; done
   exit
 fi

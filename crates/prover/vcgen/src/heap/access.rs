@@ -141,7 +141,7 @@ impl Context<'_> {
             let served = self.serve(access, address, held, index, effort);
             served.map(Way::Serve).map_err(|unproved| *nearest = nearest.take().or(unproved)).ok()
         };
-        let mut plain = held.newest_first().filter(|&(_, chunk)| self.plainly_holds(chunk, address));
+        let mut plain = held.near(t, address).filter(|&(_, chunk)| self.plainly_holds(chunk, address));
         if let Some(way) = plain.find_map(|(index, _)| direct(index, Effort::Quick)) {
             return Some(way);
         }

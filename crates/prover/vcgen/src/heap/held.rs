@@ -7,8 +7,10 @@ use std::ops::Index;
 use std::rc::Rc;
 
 use memproof_kernel::{Term, Terms};
+use memproof_logic::Build;
 
 use super::Assertions;
+use crate::sum::Sum;
 
 /// A list of up to this many chunks or groups stays as it is.
 const MAX_UNGROUPED: usize = 16;
@@ -17,27 +19,34 @@ const MAX_UNGROUPED: usize = 16;
 pub struct Held {
     term: Term,
     count: usize,
+    /// The least and the greatest `offset` at which one of the chunks starts. A block counts as having all.
+    offsets: [i64; 2],
     /// The newer chunks and the older. A single chunk has none, nor has `emp`.
     parts: Option<Rc<[Held; 2]>>,
 }
 
 impl Held {
     pub fn empty(t: &Terms) -> Self {
-        Self { term: t.emp(), count: 0, parts: None }
+        Self { term: t.emp(), count: 0, offsets: [i64::MAX, i64::MIN], parts: None }
     }
 
-    fn single(chunk: Term) -> Self {
-        Self { term: chunk, count: 1, parts: None }
+    fn single(t: &Terms, chunk: Term) -> Self {
+        let offsets = match t.spine(chunk).1[..] {
+            [start, _] if t.as_app::<2>(chunk, "machine.block").is_none() => [offset(t, start); 2],
+            _ => [i64::MIN, i64::MAX],
+        };
+        Self { term: chunk, count: 1, offsets, parts: None }
     }
 
     fn both(t: &Terms, newer: Self, older: Self) -> Self {
         let (term, count) = (t.star(newer.term, older.term), newer.count + older.count);
-        Self { term, count, parts: Some(Rc::new([newer, older])) }
+        let offsets = [newer.offsets[0].min(older.offsets[0]), newer.offsets[1].max(older.offsets[1])];
+        Self { term, count, offsets, parts: Some(Rc::new([newer, older])) }
     }
 
     /// `chunk ** self`
     pub fn with(self, t: &Terms, chunk: Term) -> Self {
-        Self::both(t, Self::single(chunk), self)
+        Self::both(t, Self::single(t, chunk), self)
     }
 
     pub fn term(&self) -> Term {
@@ -57,6 +66,21 @@ impl Held {
                 match next.parts.as_deref() {
                     Some([newer, older]) => pending.extend([older, newer]),
                     None => return (index, next.term),
+                }
+            }
+        })
+    }
+
+    /// Some of the same, among them every block and every chunk whose start is written as `address` is.
+    pub fn near(&self, t: &Terms, address: Term) -> impl Iterator<Item = (usize, Term)> {
+        let (offset, mut pending) = (offset(t, address), vec![(0, self)]);
+        std::iter::from_fn(move || {
+            loop {
+                let (first, next) = pending.pop()?;
+                match next.parts.as_deref() {
+                    _ if offset < next.offsets[0] || next.offsets[1] < offset => {}
+                    Some([newer, older]) => pending.extend([(first, older), (first + older.count, newer)]),
+                    None => return Some((first, next.term)),
                 }
             }
         })
@@ -109,7 +133,7 @@ impl Held {
     /// A heap that is grouped as this one is, of as many other chunks.
     pub fn filled_with(&self, t: &Terms, chunks: &[Term]) -> Self {
         match self.parts.as_deref() {
-            None => chunks.first().map_or(self.clone(), |&chunk| Self::single(chunk)),
+            None => chunks.first().map_or(self.clone(), |&chunk| Self::single(t, chunk)),
             Some([newer, older]) => {
                 let (old, new) = chunks.split_at(older.count);
                 Self::both(t, newer.filled_with(t, new), older.filled_with(t, old))
@@ -141,6 +165,11 @@ impl Held {
             }
         }
     }
+}
+
+/// The constant part of an address.
+fn offset(t: &Terms, address: Term) -> i64 {
+    Sum::of(t, address).constant.try_into().unwrap_or(0)
 }
 
 impl Index<usize> for Held {

@@ -280,8 +280,10 @@ impl<'c, 'e> Search<'c, 'e> {
         let t = self.context.env;
         let word = t.call("machine.points_to", &[address]);
         let is_there = |chunk| matches!(t.node(chunk), Node::App(kind, _) if kind == word);
-        let found =
-            self.held.newest_first().find(|(index, chunk)| is_there(*chunk) && !attempt.used.contains(index));
+        let found = self
+            .held
+            .near(t, address)
+            .find(|(index, chunk)| is_there(*chunk) && !attempt.used.contains(index));
         found.map(|(index, _)| index)
     }
 
