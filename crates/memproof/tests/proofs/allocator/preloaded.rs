@@ -30,9 +30,10 @@ fn c_program(name: &str) -> impl Fn(&str) -> Vec<u8> {
     output_of(Command::new("cc").args(flags).arg(in_checkout(&source)).current_dir(&folder));
     move |argument| {
         let mut command = Command::new("timeout");
-        output_of(
-            command.args(["120", "./program", argument]).env("LD_PRELOAD", &*LIBRARY).current_dir(&folder),
-        )
+        // The loader splits `LD_PRELOAD` at spaces, which the checkout's path may have.
+        command.env("LD_LIBRARY_PATH", LIBRARY.parent().unwrap());
+        command.env("LD_PRELOAD", LIBRARY.file_name().unwrap());
+        output_of(command.args(["120", "./program", argument]).current_dir(&folder))
     }
 }
 
