@@ -12,7 +12,7 @@ use std::path::Path;
 pub use packages::{ALTERED_CODE, PACKAGE, reseal};
 pub use proofs::{FALSE_PROOF, KERNEL, Theorems};
 pub use random::Random;
-pub use sources::{CAP_PARSER, PROVER, RULE_PARSER};
+pub use sources::{CALCULUS_PARSER, CAP_PARSER, PROVER, RULE_PARSER};
 
 pub struct Target {
     pub name: &'static str,

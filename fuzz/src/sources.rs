@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use memproof_calculus::Program;
 use memproof_driver::{Options, Session};
 use memproof_kernel::{Env, with_big_stack};
 use memproof_machine::WordSize;
@@ -45,7 +46,18 @@ pub const CAP_PARSER: Target = Target {
 /// An error points into the text, and rules that compile can be planned.
 pub const RULE_PARSER: Target = Target {
     name: "rule_parser",
-    seeds: || texts(&["rules", "rules/default", "rules/optional", "examples/debug"], "rules"),
+    seeds: || {
+        texts(
+            &[
+                "rules",
+                "rules/default",
+                "rules/optional",
+                "examples/debug",
+                "crates/memproof/tests/version-1",
+            ],
+            "rules",
+        )
+    },
     mutate: garbled,
     run: |input| {
         let Ok(text) = memproof_files::decode_text(input) else { return false };
@@ -54,6 +66,22 @@ pub const RULE_PARSER: Target = Target {
             assert!(error.source.text.get(error.span.clone()).is_some(), "{error:?}");
         }
         rules.map(|rules| Plan::new(&rules)).is_ok()
+    },
+};
+
+/// An error points into the text, and a program reads back as it is printed.
+pub const CALCULUS_PARSER: Target = Target {
+    name: "calculus_parser",
+    seeds: || texts(&["examples/calculus", "crates/memproof/tests/version-1"], "calc"),
+    mutate: garbled,
+    run: |input| {
+        let Ok(text) = memproof_files::decode_text(input) else { return false };
+        let printed = text.parse::<Program>().map(|program| program.to_string());
+        match &printed {
+            Ok(printed) => assert_eq!(&printed.parse::<Program>().unwrap().to_string(), printed),
+            Err(error) => assert!(text.get(error.span.clone()).is_some(), "{error:?}"),
+        }
+        printed.is_ok()
     },
 };
 

@@ -47,6 +47,11 @@ fn rule_parser() {
 }
 
 #[test]
+fn calculus_parser() {
+    some_are_accepted(&CALCULUS_PARSER, 1000);
+}
+
+#[test]
 fn prover() {
     some_are_accepted(&PROVER, 100);
 }

@@ -1,4 +1,4 @@
-//! Under a cap on memory, real packages pass and outsize ones are refused with the reason.
+//! Under a cap on memory, real inputs pass and outsize ones are refused with the reason.
 
 use std::fs;
 use std::process::Command;
@@ -9,14 +9,19 @@ use memproof_machine::{Instruction, Reg, Size, WordSize};
 
 use crate::packages::example;
 
-/// The status and the errors of `check`.
 fn check_within(megabytes: u32, package: &[u8]) -> (Option<i32>, String) {
+    within(megabytes, "check", package)
+}
+
+/// The status and the errors of a command on one file.
+fn within(megabytes: u32, command: &str, input: &[u8]) -> (Option<i32>, String) {
     let file = tempfile::NamedTempFile::new().unwrap();
-    fs::write(&file, package).unwrap();
-    let script = format!(r#"ulimit -v {}; exec timeout 300 "$0" check "$1""#, 1024 * megabytes);
+    fs::write(&file, input).unwrap();
+    let script = format!(r#"ulimit -v {}; exec timeout 300 "$0" {command} "$1""#, 1024 * megabytes);
     let output = Command::new("sh")
         .args(["-c", &script, env!("CARGO_BIN_EXE_memproof")])
         .arg(file.path())
+        .env("MEMPROOF_CACHE", concat!(env!("CARGO_TARGET_TMPDIR"), "/cache"))
         .output()
         .unwrap();
     (output.status.code(), String::from_utf8(output.stderr).unwrap())
@@ -89,4 +94,15 @@ fn more_code_than_fits() {
 fn a_file_over_the_limit() {
     let (status, errors) = check_within(250, &vec![0; MAX_FILE_BYTES + 1]);
     assert!(status == Some(1) && errors.contains("over the limit of"), "{errors}");
+}
+
+#[test]
+fn a_routine_that_the_prover_has_no_room_for() {
+    let code = "lw t0, 0(a0)\naddiu t0, t0, 1\nsw t0, 0(a0)\n".repeat(6000);
+    let source = format!("proc f requires a0 |-> _ ensures a0 |-> _ {{\n{code}jr ra }}");
+    for megabytes in [80, 300, 500] {
+        let (status, errors) = within(megabytes, "prove", source.as_bytes());
+        let is_explained = errors.contains("memory") || errors.contains("the limit of the stack");
+        assert!(matches!(status, Some(1 | 2)) && is_explained, "{megabytes} MB: {status:?} {errors}");
+    }
 }

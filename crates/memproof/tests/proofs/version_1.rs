@@ -5,6 +5,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+use memproof_driver::{Options, Session};
+use memproof_kernel::{Env, decode, with_big_stack};
+use memproof_machine::WordSize;
 use serde_json::Value;
 
 use crate::packages::{memproof, succeed};
@@ -29,6 +32,23 @@ fn its_sources_prove_and_meet_its_compiled_policy() {
         succeed(&[&"prove", &stored(name), &"-o", &package.path()]);
     }
     succeed(&[&"check", &package.path(), &"--policy", &stored("filter.policy")]);
+}
+
+/// A policy that was compiled with them must still agree with a package that is proved today.
+#[test]
+fn its_standard_definitions_are_unchanged() {
+    with_big_stack(|| {
+        let env = Env::new();
+        let mut session = Session::new(&env, Options { word: WordSize::Bits64, cache: None, fresh: true });
+        session.prove_text(Path::new("empty.cap"), String::new()).unwrap();
+        for old in decode(&env, &fs::read(stored("standard-definitions.bin")).unwrap()).unwrap() {
+            assert!(
+                env.declaration(old.name()).as_ref() == Some(&old),
+                "`{}` has changed",
+                env.text(old.name())
+            );
+        }
+    });
 }
 
 /// Addresses, paths and the C library's own frames differ between machines.

@@ -8,7 +8,7 @@ use std::fmt::{self, Display};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use memproof_kernel::Terms;
-use memproof_kernel::limits::{BIG_STACK_BYTES, require_room};
+use memproof_kernel::limits::{big_stack_is_nearly_full, require_room};
 
 /// The steps for any item, and the further steps for each byte of it.
 pub const BASE_STEPS: u64 = 32_000_000;
@@ -18,7 +18,6 @@ pub const MAX_TERMS: u32 = 24_000_000;
 const STEPS_PER_TERM: u64 = 4;
 /// The system is asked whether it has room to spare after this many new terms.
 const TERMS_BETWEEN_PROBES: u32 = 1 << 18;
-const MAX_STACK_BYTES: usize = BIG_STACK_BYTES / 8 * 7;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Limit {
@@ -41,27 +40,15 @@ struct Meter {
     allowed: u64,
     spent: u64,
     terms: u32,
-    stack_start: usize,
 }
 
 thread_local! {
     static METER: Cell<Option<Meter>> = const { Cell::new(None) };
 }
 
-fn stack_position() -> usize {
-    let marker = 0u8;
-    std::ptr::from_ref(&marker).addr()
-}
-
-/// Runs `work`, near the start of a big stack. If it is cut short, whatever it was changing is unfinished.
+/// Runs `work`, on a big stack. If it is cut short, whatever it was changing is unfinished.
 pub fn bounded<T>(t: &Terms, work: impl FnOnce() -> T) -> Result<T, Exceeded> {
-    let meter = Meter {
-        place: [0; 2],
-        allowed: BASE_STEPS,
-        spent: 0,
-        terms: t.count(),
-        stack_start: stack_position(),
-    };
+    let meter = Meter { place: [0; 2], allowed: BASE_STEPS, spent: 0, terms: t.count() };
     let outer = METER.replace(Some(meter));
     let outcome = catch_unwind(AssertUnwindSafe(work));
     METER.set(outer);
@@ -86,7 +73,7 @@ pub fn spend(t: &Terms, steps: u64) {
         Limit::Terms
     } else if meter.spent > meter.allowed {
         Limit::Steps(meter.allowed)
-    } else if stack_position().abs_diff(meter.stack_start) > MAX_STACK_BYTES {
+    } else if big_stack_is_nearly_full() {
         Limit::Stack
     } else if is_due && require_room(meter.terms as usize).is_err() {
         Limit::Memory

@@ -85,6 +85,11 @@ pub fn with_big_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     work.expect("no thread took the work")()
 }
 
+/// For other deep recursions under [`with_big_stack`], which must stop in time too.
+pub fn big_stack_is_nearly_full() -> bool {
+    BIG_STACK.get().is_some_and(|(start, bytes)| stack_position().abs_diff(start) > bytes / 8 * 7)
+}
+
 /// What is left to spend. Every loop and recursion in the checker calls [`Meter::step`].
 pub(crate) struct Meter {
     pub steps: Cell<u64>,

@@ -1,0 +1,2 @@
+#![no_main]
+memproof_fuzz::guided!(CALCULUS_PARSER);
