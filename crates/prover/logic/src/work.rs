@@ -59,7 +59,7 @@ pub fn bounded<T>(t: &Terms, work: impl FnOnce() -> T) -> Result<T, Exceeded> {
 /// Starts the count again, for the item between these offsets.
 pub fn begin(t: &Terms, place @ [start, end]: [u32; 2]) {
     let allowed = BASE_STEPS + STEPS_PER_BYTE * u64::from(end - start);
-    METER.set(METER.get().map(|meter| Meter { place, allowed, spent: 0, terms: t.count(), ..meter }));
+    METER.set(METER.get().map(|_| Meter { place, allowed, spent: 0, terms: t.count() }));
     spend(t, 0);
 }
 
