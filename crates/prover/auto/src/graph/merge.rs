@@ -39,15 +39,17 @@ impl Solver<'_> {
         }
     }
 
+    /// About how much work it is to go over the class of `node`.
+    fn weight(&self, node: NodeId) -> usize {
+        let root = &self.graph[self.graph.root(node)];
+        root.size as usize + root.parents.len() + root.watches.len()
+    }
+
     pub(crate) fn merge(&mut self, a: NodeId, b: NodeId, why: Why) {
         if self.graph.same(a, b) {
             return;
         }
-        let weight = |node| {
-            let root = &self.graph[self.graph.root(node)];
-            root.size as usize + root.parents.len()
-        };
-        let (from, to) = if weight(a) <= weight(b) { (a, b) } else { (b, a) };
+        let (from, to) = if self.weight(a) <= self.weight(b) { (a, b) } else { (b, a) };
         let absorbed: Vec<NodeId> = self.graph.class(from).collect();
         let values = [from, to].map(|node| self.graph.value(node));
         let gaining: Vec<NodeId> = match values {
@@ -137,9 +139,10 @@ impl Solver<'_> {
                 self.assign(atom, value, self.defer(Question::Truth(member, value)));
             }
         }
-        let tasks = self.graph[member].watches.iter().map(|watch| match *watch {
-            Watch::Equation(atom) => Task::Revisit(atom),
-            Watch::Case(node) | Watch::Operation(node) => Task::Reduce(node),
+        // An equation that is decided can clash only through a merge, which looks at it from the absorbed side.
+        let tasks = self.graph[member].watches.iter().filter_map(|watch| match *watch {
+            Watch::Equation(atom) => self.atoms.value(atom).is_none().then_some(Task::Revisit(atom)),
+            Watch::Case(node) | Watch::Operation(node) => Some(Task::Reduce(node)),
         });
         self.tasks.extend(tasks);
     }
@@ -184,7 +187,7 @@ impl Solver<'_> {
             (Some(false), None) => {
                 self.graph.apart.insert(key, atom);
                 self.trail.push(Undo::Apart(key.0, key.1));
-                let smaller = if self.graph[key.0].size < self.graph[key.1].size { key.0 } else { key.1 };
+                let smaller = if self.weight(key.0) < self.weight(key.1) { key.0 } else { key.1 };
                 self.recheck_unknown_equations(smaller);
             }
             (None, Some(known)) => {
